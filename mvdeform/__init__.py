@@ -1,0 +1,17 @@
+"""Cage-based mesh deformation with mean value and Hermite coordinates."""
+
+from .binding import Binding, bind
+from .cage import Cage
+from .errors import CageWarning, Error
+from .once import deform, mean_value_coordinates
+
+__version__ = "0.1.0"
+__all__ = [
+    "Binding",
+    "Cage",
+    "CageWarning",
+    "Error",
+    "bind",
+    "deform",
+    "mean_value_coordinates",
+]

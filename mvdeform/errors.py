@@ -1,0 +1,41 @@
+"""The library's exceptions and warnings."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+
+
+class Error(ValueError):
+    """Bad input. The message gives the cause and the remedy."""
+
+
+class CageWarning(UserWarning):
+    """Something that works, but perhaps not as the user meant."""
+
+
+def warn(message: str) -> None:
+    """Issue a `CageWarning` that points at the caller's own code."""
+    level = 2
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CageWarning, stacklevel=level)
+
+
+def counted(count: int, singular: str, plural: str = "") -> str:
+    """'1 point', '2,089 points'."""
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def byte_size(count: float) -> str:
+    """'512 B', '64.8 MB'."""
+    if count < 1000:
+        return f"{count:.0f} B"
+    for unit in ("kB", "MB", "GB", "TB"):  # noqa: B007
+        count /= 1000
+        if count < 1000:
+            break
+    return f"{count:,.1f} {unit}"

@@ -1,0 +1,106 @@
+"""What users have in hand (arrays, paths, Trimesh and PyVista objects) as arrays."""
+
+import os
+import sys
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, as_points
+from .cage import Cage
+from .errors import Error
+from .polygons import Polygons
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def is_instance(value: Any, module: str, name: str) -> bool:
+    """`isinstance` without importing: an object cannot exist unless its module is loaded."""
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind is not None and isinstance(value, kind)
+
+
+def is_trimesh(value: Any) -> bool:
+    return is_instance(value, "trimesh", "Trimesh") or is_instance(value, "trimesh", "PointCloud")
+
+
+def is_pyvista(value: Any) -> bool:
+    return is_instance(value, "pyvista", "DataSet")
+
+
+def _is_mesh(value: Any) -> bool:
+    return is_path(value) or isinstance(value, Cage) or is_trimesh(value) or is_pyvista(value)
+
+
+def vertices_of(value: Any) -> Any:
+    """The positions in an object, or the value itself if it is no known kind of mesh."""
+    if is_path(value):
+        from . import formats
+
+        return formats.read(value).points
+    if is_instance(value, "trimesh", "Scene") or is_instance(value, "pyvista", "MultiBlock"):
+        raise Error(
+            f"A {type(value).__name__} holds several meshes. Pass each in turn, join them into "
+            "one, or pass the file's path."
+        )
+    if isinstance(value, Cage) or is_trimesh(value):
+        return value.vertices
+    return value.points if is_pyvista(value) else value
+
+
+def mesh_of(value: Any) -> tuple[Any, Polygons | None]:
+    """Positions, and faces if the value has any."""
+    if is_path(value):
+        from . import formats
+
+        mesh = formats.read(value)
+        return mesh.points, mesh.polygons
+    if isinstance(value, Cage):
+        return value.vertices, value._polygons
+    if is_instance(value, "trimesh", "Trimesh"):
+        return value.vertices, Polygons.triangles(value.faces)
+    if is_pyvista(value):
+        from .formats.vtk import surface_polygons
+
+        return value.points, surface_polygons(value)
+    return vertices_of(value), None
+
+
+def model_points(model: Any, dimension: int = 3) -> Floats:
+    return as_points(vertices_of(model), "the model", dimension)
+
+
+def as_cage(cage: Any) -> Cage:
+    if isinstance(cage, Cage):
+        return cage
+    if is_path(cage):
+        return Cage.load(cage)
+    vertices, polygons = mesh_of(cage)
+    if polygons is None:
+        raise Error(
+            "A cage needs faces as well as vertices. Pass mv.Cage(vertices, faces), a path, "
+            "a Trimesh or a PyVista surface."
+        )
+    return Cage(vertices, polygons)
+
+
+def posed_vertices(cage: Cage, posed: Any) -> Floats:
+    """A checked pose of the cage, (v, 3), or frames of it, (frames, v, 3)."""
+    if isinstance(posed, list | tuple) and any(map(_is_mesh, posed[:1])):
+        return np.concatenate(
+            [posed_vertices(cage, each).reshape(-1, *cage.vertices.shape) for each in posed]
+        )
+    if is_path(posed):
+        from . import formats
+
+        vertices, polygons = formats.read_pose(posed)
+    else:
+        vertices, polygons = mesh_of(posed)
+    try:
+        vertices = as_points(vertices, "the posed cage", cage.dimension, frames=True)
+        cage._check_pose(vertices, polygons)
+    except Error as error:
+        raise Error(f"{posed}: {error}" if is_path(posed) else str(error)) from None
+    return vertices

@@ -1,0 +1,33 @@
+"""Carrying stored directions through a deformation.
+
+Recomputing normals from the faces would open seams and soften hard edges. The Jacobian J moves
+each on its own: a normal by the inverse transpose, a tangent by J itself. Lengths are kept.
+"""
+
+import numpy as np
+
+from .arrays import Floats, lengths
+
+
+def carry_normals(jacobians: Floats, normals: Floats) -> Floats:
+    """(n, 3) normals after (n, 3, 3) Jacobians."""
+    a, b, c = np.moveaxis(jacobians, -1, 0)
+    # The cofactors are det J times the inverse transpose, and exist where J is singular.
+    bc = np.cross(b, c)
+    carried = (
+        bc * normals[:, :1] + np.cross(c, a) * normals[:, 1:2] + np.cross(a, b) * normals[:, 2:]
+    )
+    return with_lengths_of(
+        normals, np.where((a * bc).sum(axis=1, keepdims=True) < 0, -carried, carried)
+    )
+
+
+def carry_tangents(jacobians: Floats, tangents: Floats) -> Floats:
+    return with_lengths_of(tangents, np.einsum("nab,nb->na", jacobians, tangents))
+
+
+def with_lengths_of(old: Floats, new: Floats) -> Floats:
+    """The directions of `new` at the lengths of `old`, or `old` where `new` has no direction."""
+    size = lengths(new)[:, None]
+    usable = np.isfinite(size) & (size > 0)
+    return np.where(usable, new * (lengths(old)[:, None] / np.where(usable, size, 1)), old)

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from .errors import Error
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Ints: TypeAlias = NDArray[np.integer[Any]]
-Bools: TypeAlias = NDArray[np.bool_]
+# For the reader. NumPy's own typing of dtypes changes between the versions that are supported.
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[Any]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 

@@ -90,7 +90,8 @@ class Cage:
             if len(torn := copies[gaps > _SEAM_TOLERANCE * size]):
                 first = self._first_index
                 raise Error(
-                    f"The pose pulls apart vertices {merged[torn[0]] + first} and {torn[0] + first} "
+                    f"The pose pulls apart vertices {merged[torn[0]] + first} and "
+                    f"{torn[0] + first} "
                     f"(counted from {first}), which are welded in the rest cage. Move them "
                     "together, and keep the vertex order."
                 )

@@ -3,9 +3,13 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_collector: ContextVar[Callable[[str], None] | None] = ContextVar("collector", default=None)
 
 
 class Error(ValueError):
@@ -18,11 +22,32 @@ class CageWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `CageWarning` that points at the caller's own code."""
+    if collect := _collector.get():
+        collect(message)
+        return
     level = 2
     frame: FrameType | None = sys._getframe(1)
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, CageWarning, stacklevel=level)
+
+
+@contextmanager
+def collecting_warnings(show: Callable[[str], object] | None = None) -> Iterator[list[str]]:
+    """Gather this thread's distinct warnings in place of issuing them, for a front end to show."""
+    messages: list[str] = []
+
+    def collect(message: str) -> None:
+        if message not in messages:
+            messages.append(message)
+            if show:
+                show(message)
+
+    token = _collector.set(collect)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
 
 
 def counted(count: int, singular: str, plural: str = "") -> str:

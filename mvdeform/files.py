@@ -4,7 +4,8 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
@@ -12,7 +13,7 @@ from typing import TypeAlias
 from .errors import Error
 
 PathLike: TypeAlias = str | os.PathLike[str]
-PARTIAL_PREFIX = ".mvdeform-"
+PARTIAL_PREFIX = ".mvdeform-partial-"
 
 _REMEDIES = {
     errno.ENOENT: "Check the path.",
@@ -55,12 +56,10 @@ def read_bytes(path: PathLike) -> bytes:
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary path beside `path`, renamed to it if the block ends well.
 
-    It has the same extension. Missing folders are made, and a link is written through.
+    Missing folders are made, and a link is written through.
     """
     target = Path(os.path.realpath(path))
-    partial = target.with_name(
-        f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}{Path(path).suffix.lower()}"
-    )
+    partial = target.with_name(f"{_partial_stem(target)}.{uuid.uuid4().hex[:12]}.part")
     with explained("write", path):
         if target.exists() and not target.is_file():
             raise OSError(errno.EISDIR, "it is not a regular file")
@@ -80,8 +79,30 @@ def write_bytes(path: PathLike, data: bytes | bytearray) -> None:
         partial.write_bytes(data)
 
 
-def same_file(a: PathLike, b: PathLike) -> bool:
-    try:
-        return os.path.samefile(a, b)
-    except OSError:
-        return os.path.realpath(a) == os.path.realpath(b)
+def _partial_stem(target: Path) -> str:
+    return f"{PARTIAL_PREFIX}{zlib.crc32(os.fsencode(target.name)):08x}"
+
+
+def remove_partials(targets: Iterable[Path]) -> None:
+    """Delete what killed writers of these files left behind."""
+    stems = {target.with_name(_partial_stem(target)) for target in targets}
+    for folder in {stem.parent for stem in stems}:
+        with suppress(OSError):
+            for partial in folder.glob(f"{PARTIAL_PREFIX}*.part"):
+                if partial.with_suffix("").with_suffix("") in stems:
+                    partial.unlink()
+
+
+def identity(path: PathLike) -> str:
+    """The same text for every way to name one place."""
+    return os.path.normcase(os.path.realpath(path))
+
+
+def refuse_overwriting(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    taken = set(map(identity, inputs))
+    for output in outputs:
+        if identity(output) in taken:
+            raise Error(
+                f"The output {output} is also an input, and would be overwritten. Give it another "
+                "name."
+            )

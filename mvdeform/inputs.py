@@ -2,7 +2,7 @@
 
 import os
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,15 @@ from .arrays import Floats, as_points
 from .cage import Cage
 from .errors import Error
 from .polygons import Polygons
+
+
+class Pose(NamedTuple):
+    """A posed cage, with whatever else its file says."""
+
+    vertices: Floats  # (v, 3) or (frames, v, 3)
+    polygons: Polygons | None = None
+    method: str | None = None
+    normal_offsets: Floats | None = None
 
 
 def is_path(value: Any) -> bool:
@@ -86,21 +95,30 @@ def as_cage(cage: Any) -> Cage:
     return Cage(vertices, polygons)
 
 
-def posed_vertices(cage: Cage, posed: Any) -> Floats:
-    """A checked pose of the cage, (v, 3), or frames of it, (frames, v, 3)."""
-    if isinstance(posed, list | tuple) and any(map(_is_mesh, posed[:1])):
-        return np.concatenate(
-            [posed_vertices(cage, each).reshape(-1, *cage.vertices.shape) for each in posed]
-        )
+def checked_pose(cage: Cage, posed: Any) -> Pose:
+    """A pose of the cage from any input. A list of meshes or paths gives frames."""
+    if isinstance(posed, list | tuple) and any(map(_is_mesh, posed)):
+        return _joined([checked_pose(cage, each) for each in posed], cage)
     if is_path(posed):
         from . import formats
 
-        vertices, polygons = formats.read_pose(posed)
+        pose = formats.read_pose(posed)
     else:
-        vertices, polygons = mesh_of(posed)
+        pose = Pose(*mesh_of(posed))
     try:
-        vertices = as_points(vertices, "the posed cage", cage.dimension, frames=True)
-        cage._check_pose(vertices, polygons)
+        vertices = as_points(pose.vertices, "the posed cage", cage.dimension, frames=True)
+        cage._check_pose(vertices, pose.polygons)
     except Error as error:
         raise Error(f"{posed}: {error}" if is_path(posed) else str(error)) from None
-    return vertices
+    return pose._replace(vertices=vertices)
+
+
+def _joined(poses: list[Pose], cage: Cage) -> Pose:
+    frames = [pose.vertices.reshape(-1, *cage.vertices.shape) for pose in poses]
+    if all(pose.normal_offsets is None for pose in poses):
+        return Pose(np.concatenate(frames))
+    none = np.zeros((len(cage._polygons), 3))
+    offsets = [none if pose.normal_offsets is None else pose.normal_offsets for pose in poses]
+    return Pose(
+        np.concatenate(frames), None, None, np.repeat(offsets, list(map(len, frames)), axis=0)
+    )

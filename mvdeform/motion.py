@@ -16,7 +16,7 @@ from .arrays import Floats, area_vectors, as_floats, lengths, signed_volume
 from .cage import Cage
 from .coordinates import has_normal_control, methods_with_normal_control
 from .errors import Error
-from .inputs import posed_vertices
+from .inputs import checked_pose
 
 _COLLAPSED = 1e-12  # of the rest area
 
@@ -45,8 +45,9 @@ class Motion(NamedTuple):
 
 def motion_of(cage: Cage, method: str, posed: Any, normals: Any, normal_offsets: Any) -> Motion:
     """Check a pose and its normals, and split their motion."""
-    check_normal_options(method, normals, normal_offsets)
-    vertices = posed_vertices(cage, posed)
+    vertices, _, _, saved_offsets = checked_pose(cage, posed)
+    normal_offsets = saved_offsets if normal_offsets is None else normal_offsets
+    _check_normal_options(method, normals, normal_offsets)
     frames = vertices.reshape(-1, *cage.vertices.shape)
     used = cage._topology.used_vertices()
     basis = np.c_[(cage.vertices[used] - cage._centre) / cage._size, np.ones(len(used))]
@@ -62,7 +63,7 @@ def motion_of(cage: Cage, method: str, posed: Any, normals: Any, normal_offsets:
     return Motion(cage._centre, linear, shift, residual, vertices.ndim == 2)
 
 
-def check_normal_options(method: str, normals: Any, normal_offsets: Any) -> None:
+def _check_normal_options(method: str, normals: Any, normal_offsets: Any) -> None:
     if (normals is not None or normal_offsets is not None) and not has_normal_control(method):
         raise Error(
             f"The method {method!r} has no normal control, so it takes no normals or normal "

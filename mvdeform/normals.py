@@ -17,6 +17,7 @@ def carry_normals(jacobians: Floats, normals: Floats) -> Floats:
     carried = (
         bc * normals[:, :1] + np.cross(c, a) * normals[:, 1:2] + np.cross(a, b) * normals[:, 2:]
     )
+    carried[(jacobians == np.eye(3)).all(axis=(1, 2))] = 0  # untouched, to the last bit
     return with_lengths_of(
         normals, np.where((a * bc).sum(axis=1, keepdims=True) < 0, -carried, carried)
     )

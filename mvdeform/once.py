@@ -1,12 +1,12 @@
 """Deforming once, without keeping a matrix."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .arrays import Floats
 from .cage import Cage
+from .deformation import PoseEffect
 from .errors import Error, byte_size
 from .evaluation import Evaluation, warn_of_outside
 from .inputs import as_cage, is_instance, is_pyvista, is_trimesh, model_points
@@ -32,8 +32,8 @@ def deform(
     """
     cage = as_cage(cage)
     motion = motion_of(cage, method, posed, normals, normal_offsets)
-    evaluation = Evaluation(cage, method, model_points(model, cage.dimension))
-    frames, outside = evaluation.deform(motion, progress)
+    rest = model_points(model, cage.dimension)
+    frames, outside = Evaluation(cage, method, rest).deform(motion, progress)
     warn_of_outside(outside)
     if not (is_trimesh(model) or is_pyvista(model)):
         return motion.shaped(frames)
@@ -41,21 +41,21 @@ def deform(
     from .formats.vtk import moved_data_set
 
     rebuild = _moved_trimesh if is_trimesh(model) else moved_data_set
-    meshes = [
-        rebuild(model, points, lambda i=i: evaluation.jacobians(motion.frame(i))[0])  # type: ignore[misc]
-        for i, points in enumerate(frames)
+    effects = [
+        PoseEffect(cage, method, motion.frame(i), rest, points) for i, points in enumerate(frames)
     ]
+    meshes = [rebuild(model, effect) for effect in effects]
     return meshes[0] if motion.single else meshes
 
 
-def _moved_trimesh(mesh: Any, points: Floats, jacobians: Callable[[], Floats]) -> Any:
+def _moved_trimesh(mesh: Any, effect: PoseEffect) -> Any:
     moved = mesh.copy()
-    moved.vertices = points
+    moved.vertices = effect.points
     if is_instance(mesh, "trimesh", "Trimesh"):
         for name in ("vertex_attributes", "face_attributes"):  # older versions do not copy them
             getattr(moved, name).update({k: np.copy(v) for k, v in getattr(mesh, name).items()})
         if "vertex_normals" in mesh._cache:  # where trimesh keeps the normals from a file
-            moved.vertex_normals = carry_normals(jacobians(), mesh.vertex_normals)
+            moved.vertex_normals = carry_normals(effect.jacobians, mesh.vertex_normals)
     return moved
 
 

@@ -68,3 +68,18 @@ def clip_ears(vertices: Floats, ring: Ints, normal: Floats) -> Ints:
         triangles.append(ears[best])
         ring = np.delete(ring, best)
     return np.array([*triangles, ring])
+
+
+def triangulate(vertices: Floats, polygons: Polygons) -> Ints:
+    """(t, 3) triangles without new vertices, for a model that is drawn or converted."""
+    triangles = polygons.fan_triangles()
+    if len(triangles) == len(polygons) and (polygons.sizes == 3).all():
+        return triangles
+    counts = np.maximum(polygons.sizes - 2, 0)
+    faces, firsts = np.repeat(np.arange(len(polygons)), counts), np.cumsum(counts) - counts
+    vectors = area_vectors(vertices[triangles])
+    normals = unit(sum_by(faces, vectors, len(polygons)))
+    for face in np.unique(faces[(vectors * normals[faces]).sum(axis=1) < 0]):
+        ring = polygons.indices[polygons.starts[face] :][: polygons.sizes[face]]
+        triangles[firsts[face] :][: counts[face]] = clip_ears(vertices, ring, normals[face])
+    return triangles

@@ -108,7 +108,7 @@ def _write_front(file: BinaryIO, contents: Contents) -> dict[str, int]:
     offsets, _ = _offsets(len(header), layout)
     for name in list(arrays)[:-1]:
         file.seek(offsets[name])
-        file.write(np.ascontiguousarray(arrays[name], layout[name][0]).data)
+        file.write(np.ascontiguousarray(arrays[name], _TYPES[name][0]).data)
     file.write(bytes(offsets["matrix"] - file.tell()))
     return offsets
 

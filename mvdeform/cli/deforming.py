@@ -1,0 +1,170 @@
+"""The commands `deform`, `bind` and `batch`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..binding import bind_to_file
+from ..errors import byte_size, counted
+from ..files import refuse_overwriting
+from .console import progress_bar, tell
+from .options import CAGE, MethodName, ModelPath, NoCache
+
+
+class Normals(StrEnum):
+    SCALED = "scaled"
+    UNIT = "unit"
+
+
+class Precision(StrEnum):
+    FLOAT32 = "float32"
+    FLOAT64 = "float64"
+
+
+def deform(
+    context: typer.Context,
+    model: ModelPath,
+    pose: Annotated[
+        list[str],
+        typer.Option(
+            "--pose",
+            metavar="POSED",
+            help="The moved cage. For frames: repeat it, or give a pattern or an .npy.",
+        ),
+    ],
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="The file to write. For frames: `out_{frame:04d}.obj`, .pc2, .npy or .glb.",
+        ),
+    ],
+    cage: Annotated[Path | None, CAGE] = None,
+    binding: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.mvd",
+            readable=False,
+            help="A file from `mvdeform bind`, in place of the cage.",
+        ),
+    ] = None,
+    method: MethodName = None,
+    normals: Annotated[
+        Normals | None,
+        typer.Option(
+            help="With normal control: thickness follows the faces' size (scaled, the default) or "
+            "stays (unit)."
+        ),
+    ] = None,
+    normal_offsets: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            readable=False,
+            help="A table with a vector for each cage face, added to its normal.",
+        ),
+    ] = None,
+    frames: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=2, help="Go from the rest cage through the poses in N frames."
+        ),
+    ] = None,
+    fps: Annotated[float, typer.Option(help="Frames per second of an animated GLB.")] = 24,
+    no_cache: NoCache = False,
+) -> None:
+    """Move a model as its cage moves. All else in the file stays as it is."""
+    from ..jobs import Job, Model, Plan, natural_order
+
+    if (cage is None) == (binding is None):
+        raise typer.BadParameter("Give either --cage or --binding.")
+    if context.args and len(pose) > 1:
+        raise typer.BadParameter(f"Where does {context.args[0]} belong? Put patterns in quotes.")
+    # Further arguments are what a shell made of a pattern.
+    job = Job(
+        model=model,
+        poses=sorted([*pose, *context.args], key=natural_order) if context.args else pose,
+        output=output,
+        cage=cage,
+        binding=binding,
+        method=method,
+        frames=frames,
+        fps=fps,
+        normals=normals and normals.value,
+        normal_offsets=normal_offsets,
+    )
+    plan = Plan(job)
+    source = Model(plan, not no_cache, progress_bar)
+    source.write(plan, plan.outputs, lambda output: None)
+    paths = [output.path for output in plan.outputs]
+    place = str(paths[0]) if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
+    length = f"{counted(plan.frame_count, 'frame')}, " * (plan.frame_count > 1)
+    print(f"Wrote {place} ({length}{counted(len(source.mesh.points), 'point')}, {plan.method})")
+
+
+def bind(
+    model: ModelPath,
+    cage: Annotated[Path, CAGE],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.mvd", help="The binding file to write.")
+    ],
+    method: MethodName = None,
+    dtype: Annotated[
+        Precision, typer.Option(help="The precision of the stored weights.")
+    ] = Precision.FLOAT32,
+) -> None:
+    """Compute a model's coordinates in its cage, and save them for `deform --binding`."""
+    refuse_overwriting([output], [model, cage])
+    with progress_bar("Binding") as progress:
+        binding = bind_to_file(model, cage, output, method or "mean-value", dtype.value, progress)
+    points = counted(len(binding.points), "point")
+    print(f"Wrote {output} ({points}, {binding.method}, {byte_size(output.stat().st_size)})")
+
+
+def batch(
+    jobs: Annotated[
+        Path,
+        typer.Argument(
+            metavar="JOBS.toml", readable=False, help="The jobs. Paths in it are relative to it."
+        ),
+    ],
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Run in N processes on this machine.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Also redo outputs that are up to date.")
+    ] = False,
+    no_cache: NoCache = False,
+) -> None:
+    """Run many jobs. A second run redoes only what is missing or has changed."""
+    from ..batch import Result, run
+
+    if workers and scheduler:
+        raise typer.BadParameter("Give either --workers or --scheduler.")
+
+    def show(result: Result) -> None:
+        for warning in result.warnings:
+            tell("warning", f"{result.name}: {warning}")
+        if result.error:
+            tell("error", f"{result.name}: {result.error}")
+        else:
+            print(
+                f"{result.name}: {len(result.written)} written, {len(result.skipped)} up to date",
+                flush=True,
+            )
+
+    results = run(jobs, workers or 1, scheduler, not no_cache, force, show)
+    failed = [result.name for result in results if result.error]
+    print(
+        f"{len(results) - len(failed)} of {counted(len(results), 'job')} done."
+        + f" Failed: {', '.join(failed)}." * bool(failed)
+    )
+    raise typer.Exit(1 if failed else 0)

@@ -1,0 +1,45 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..coordinates import METHODS, find_method
+from ..errors import Error
+
+
+def _known_method(name: str | None) -> str | None:
+    try:
+        if name is not None:
+            find_method(name)
+    except Error as error:
+        raise typer.BadParameter(str(error)) from None
+    return name
+
+
+# `readable=False` leaves unreadable files to the library, which reports them as bad input.
+ModelPath = Annotated[
+    Path,
+    typer.Argument(
+        metavar="MODEL",
+        readable=False,
+        help="The model: OBJ, PLY, STL, OFF, glTF, VTK or a table of points.",
+    ),
+]
+CAGE = typer.Option(
+    "--cage", metavar="REST", readable=False, help="The closed cage around the model, at rest."
+)
+MethodName = Annotated[
+    str | None,
+    typer.Option(
+        "--method",
+        metavar="M",
+        callback=_known_method,
+        help=f"One of {', '.join(METHODS)}. The default is mean-value, unless a binding or pose "
+        "names another.",
+    ),
+]
+NoCache = Annotated[
+    bool, typer.Option("--no-cache", help="Neither read nor write the cache of bindings.")
+]

@@ -1,0 +1,26 @@
+"""One pose's effect on some points, with the costly parts left until they are asked for."""
+
+from functools import cached_property
+
+from .arrays import Floats
+from .cage import Cage
+from .evaluation import Evaluation
+from .motion import Motion
+
+
+class PoseEffect:
+    """What the formats know as a `Deformation`. `motion` holds one frame."""
+
+    def __init__(
+        self, cage: Cage, method: str, motion: Motion, rest: Floats, points: Floats
+    ) -> None:
+        self._cage, self._method, self._motion, self._rest = cage, method, motion, rest
+        self.points = points
+
+    @cached_property
+    def jacobians(self) -> Floats:
+        return Evaluation(self._cage, self._method, self._rest).jacobians(self._motion)[0]
+
+    def elsewhere(self, points: Floats) -> "PoseEffect":
+        moved, _ = Evaluation(self._cage, self._method, points).deform(self._motion)
+        return PoseEffect(self._cage, self._method, self._motion, points, moved[0])

@@ -1,0 +1,134 @@
+"""Where a glTF scene puts its meshes: nodes, instances and skins."""
+
+import copy
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, unit
+from ..errors import Error
+from .gltf_asset import Asset, Json
+
+INSTANCING = "EXT_mesh_gpu_instancing"
+
+
+class Placement(NamedTuple):
+    """Vertices that one node shows, and the primitives of its mesh that use them."""
+
+    mesh: int
+    primitives: list[Json]
+    local: Floats  # (n, 3)
+    linear: Floats  # (n, 3, 3), or (1, 3, 3) without a skin
+    world: Floats  # (n, 3)
+
+
+def separate_meshes(asset: Asset) -> bool:
+    """Give every node and instance a mesh of its own. Returns whether there were instances."""
+    nodes = asset.json.get("nodes", [])
+    instanced = [
+        node for node in nodes if INSTANCING in node.get("extensions", {}) and "mesh" in node
+    ]
+    for node in instanced:
+        _expand_instances(asset, node)
+    for key in ("extensionsUsed", "extensionsRequired"):
+        if instanced and INSTANCING in asset.json.get(key, []):
+            asset.json[key].remove(INSTANCING)
+            if not asset.json[key]:
+                del asset.json[key]
+    taken = set()
+    for node in nodes:
+        if node.get("mesh") in taken:
+            node["mesh"] = asset.append("meshes", copy.deepcopy(asset.json["meshes"][node["mesh"]]))
+        elif "mesh" in node:
+            taken.add(node["mesh"])
+    return bool(instanced)
+
+
+def _expand_instances(asset: Asset, node: Json) -> None:
+    attributes = node["extensions"].pop(INSTANCING)["attributes"]
+    if not node["extensions"]:
+        del node["extensions"]
+    shown: Json = {key: node.pop(key) for key in ("mesh", "weights") if key in node}
+    arrays = {name: asset.array(index).tolist() for name, index in attributes.items()}
+    for values in zip(*arrays.values(), strict=True):
+        child = dict(shown)
+        for name, value in zip(arrays, values, strict=True):
+            if name in ("TRANSLATION", "ROTATION", "SCALE"):
+                child[name.lower()] = value
+            else:
+                child.setdefault("extras", {})[name] = value
+        node.setdefault("children", []).append(asset.append("nodes", child))
+
+
+def placements(asset: Asset) -> Iterator[Placement]:
+    """After `separate_meshes`. A file without nodes shows its meshes as they are."""
+    meshes, worlds = asset.json.get("meshes", []), _world_matrices(asset)
+    shown = [
+        (node, world)
+        for node, world in zip(asset.json.get("nodes", []), worlds, strict=True)
+        if "mesh" in node
+    ]
+    for node, world in shown or [({"mesh": mesh}, np.eye(4)) for mesh in range(len(meshes))]:
+        sharing: dict[int, list[Json]] = {}
+        for primitive in meshes[node["mesh"]]["primitives"]:
+            if "POSITION" in primitive["attributes"]:
+                sharing.setdefault(primitive["attributes"]["POSITION"], []).append(primitive)
+        for accessor, primitives in sharing.items():
+            local, attributes = asset.array(accessor), primitives[0]["attributes"]
+            skinned = "skin" in node and "JOINTS_0" in attributes
+            matrices = (
+                _skin_matrices(asset, node["skin"], attributes, worlds) if skinned else world[None]
+            )
+            linear = matrices[:, :3, :3]
+            yield Placement(
+                node["mesh"], primitives, local, linear, times(linear, local) + matrices[:, :3, 3]
+            )
+
+
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    return np.einsum("...ab,...b->...a", matrices, vectors)
+
+
+def _world_matrices(asset: Asset) -> Floats:
+    nodes = asset.json.get("nodes", [])
+    children = [child for node in nodes for child in node.get("children", [])]
+    worlds = np.array([_local_matrix(node) for node in nodes]).reshape(-1, 4, 4)
+    order = sorted(set(range(len(nodes))) - set(children))
+    if len(set(children)) == len(children):
+        for parent in order:
+            for child in nodes[parent].get("children", []):
+                worlds[child] = worlds[parent] @ worlds[child]
+                order.append(child)
+    if len(order) != len(nodes) or len(set(children)) != len(children):
+        raise Error(f"{asset.path}: Its nodes do not form a tree. Export it again.")
+    return worlds
+
+
+def _local_matrix(node: Json) -> Floats:
+    if "matrix" in node:
+        return np.array(node["matrix"], dtype=float).reshape(4, 4).T
+    x, y, z, w = unit(np.array(node.get("rotation", (0, 0, 0, 1)), dtype=float))
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    matrix = np.eye(4)
+    matrix[:3, :3] = (np.eye(3) + 2 * w * cross + 2 * cross @ cross) * node.get("scale", 1)
+    matrix[:3, 3] = node.get("translation", 0)
+    return matrix
+
+
+def _skin_matrices(asset: Asset, index: int, attributes: Json, worlds: Floats) -> Floats:
+    """A skinned mesh ignores its node. Its joints place each vertex, as they stand unanimated."""
+    skin = asset.json["skins"][index]
+    joints = worlds[skin["joints"]]
+    if "inverseBindMatrices" in skin:
+        joints = joints @ asset.array(skin["inverseBindMatrices"]).reshape(-1, 4, 4)[
+            : len(joints)
+        ].swapaxes(1, 2)
+    sets = [name for name in attributes if name.startswith("JOINTS_")]
+    numbers = np.hstack([asset.array(attributes[name]) for name in sets]).astype(int)
+    weights = np.hstack(
+        [asset.array(attributes[name.replace("JOINTS", "WEIGHTS")]) for name in sets]
+    )
+    weights[weights.sum(axis=1) == 0, 0] = 1
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.einsum("nk,nkab->nab", weights, joints[numbers])

@@ -1,0 +1,58 @@
+"""Poses: any mesh or table, an .npy of frames, or an OBJ whose comments hold normal handles."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import Error
+from ..files import write_bytes
+from ..polygons import Polygons
+from .obj import ObjFile, geometry_bytes
+from .text import parse_number
+
+VERSION = 1
+
+
+def write_pose(
+    path: Path, vertices: Floats, polygons: Polygons, method: str, offsets: Floats | None
+) -> None:
+    lines = [f"# mvdeform pose {VERSION}", f"# mvdeform method {method}"]
+    if offsets is not None:
+        for face in np.flatnonzero(offsets.any(axis=1)):
+            lines.append(
+                f"# mvdeform normal-offset {face + 1} "
+                + " ".join(map(repr, offsets[face].tolist()))
+            )
+    write_bytes(path, "\n".join([*lines, ""]).encode() + geometry_bytes(vertices, polygons))
+
+
+def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None]:
+    """The method and the (faces, 3) normal offsets that a pose file names."""
+    method, offsets = None, None
+    for found in re.finditer(
+        rb"#[ \t]*mvdeform[ \t]+((?:pose|method|normal-offset)[ \t][^\r\n]*)", mesh.text.data
+    ):
+        match found[1].decode(errors="replace").split():
+            case ["pose", version] if version.isdecimal() and int(version) > VERSION:
+                raise Error(
+                    f"{mesh.path} is a pose of version {version}, from a newer mvdeform. Upgrade "
+                    "mvdeform."
+                )
+            case ["method", name]:
+                method = name
+            case ["normal-offset", face, *words]:
+                values = [parse_number(word) for word in words]
+                if (
+                    not (face.isdecimal() and 0 < int(face) <= len(mesh.polygons))
+                    or len(values) != 3
+                    or None in values
+                ):
+                    raise mesh.error(
+                        f"'{found[1].decode(errors='replace')}' must give a face's number and "
+                        "three numbers."
+                    )
+                offsets = np.zeros((len(mesh.polygons), 3)) if offsets is None else offsets
+                offsets[int(face) - 1] = values
+    return method, offsets

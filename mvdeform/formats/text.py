@@ -1,0 +1,231 @@
+"""Text files as arrays of words, and numbers replaced in place.
+
+All text formats go through here, so encodings, line ends and broken numbers are met once. The
+work is done on bytes, which lets names and comments in any legacy code page pass untouched.
+"""
+
+import codecs
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arrays import Bools, Floats, Ints, ranges
+from ..errors import Error
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_UNMARKED = ((rb"([^\0]\0){4}", "utf-16-le"), (rb"(\0[^\0]){4}", "utf-16-be"))
+_INVISIBLE = ("\ufeff".encode(), "\u00a0".encode())
+_SPACE = ord(" ")
+_WIDEST = 32  # characters of a number that are read in bulk
+_CHUNK = 2**16
+
+
+class Edits(NamedTuple):
+    """New texts for spans of bytes."""
+
+    starts: Ints
+    ends: Ints
+    texts: list[bytes]
+
+
+def decoded(path: Path, data: bytes) -> tuple[bytes, str | None]:
+    """UTF-16 and UTF-32 as UTF-8, with the encoding's name. Other data stays as it is."""
+    found = [name for mark, name in _MARKS if data.startswith(mark)]
+    found += [name for pattern, name in _UNMARKED if re.match(pattern, data)]
+    if not found:
+        return data, None
+    try:
+        return data.decode(found[0], "surrogatepass").encode("utf-8", "surrogatepass"), found[0]
+    except UnicodeError:
+        raise Error(
+            f"{path} starts as {found[0].upper()} text but is cut off or damaged."
+        ) from None
+
+
+def number_texts(values: Floats | Ints) -> list[bytes]:
+    """The shortest text that reads back as each value."""
+    return (b"%r " * values.size % tuple(values.reshape(-1).tolist())).split()
+
+
+class Text:
+    """Words are numbered in order. `lines` holds each line's first word, `sizes` its count."""
+
+    def __init__(
+        self,
+        path: Path,
+        data: bytes,
+        comments: bool = True,
+        separators: bytes = b"",
+        continuations: bool = False,
+    ) -> None:
+        self.path = path
+        self.data, self._encoding = decoded(path, data)
+        clean = self.data
+        if not clean.isascii():
+            for invisible in _INVISIBLE:
+                clean = clean.replace(invisible, b" " * len(invisible))
+        self.bytes = text = np.frombuffer(bytearray(clean + b"\n" * (_WIDEST + 1)), dtype=np.uint8)
+        breaks = np.flatnonzero((text == 10) | (text == 13))
+        if comments and b"#" in clean:
+            marks = np.flatnonzero(text == ord("#"))
+            ends, first = np.unique(breaks[np.searchsorted(breaks, marks)], return_index=True)
+            text[ranges(marks[first], ends - marks[first])] = _SPACE
+        if continuations and b"\\" in clean:
+            # A backslash before a new statement ends a Windows path and continues nothing.
+            for found in re.finditer(
+                rb"\\[ \t]*(\r\n|\r|\n)(?![ \t]*[A-Za-z]{1,2}[ \t])", text.tobytes()
+            ):
+                text[found.start() : found.end()] = _SPACE
+            breaks = breaks[text[breaks] != _SPACE]
+        inside = text > _SPACE
+        for separator in separators:
+            inside &= text != separator
+        changes = np.flatnonzero(np.diff(inside, prepend=False))
+        self.starts, self.ends = changes[::2], changes[1::2]
+        firsts = np.r_[0, np.searchsorted(self.starts, breaks)]
+        sizes = np.diff(firsts)
+        self.lines, self.sizes = firsts[:-1][sizes > 0], sizes[sizes > 0]
+        self.breaks = breaks
+
+    def word(self, index: int) -> str:
+        return self.data[self.starts[index] : self.ends[index]].decode(errors="replace")
+
+    def line(self, index: int) -> list[str]:
+        """The words of a non-empty line."""
+        return [self.word(self.lines[index] + i) for i in range(self.sizes[index])]
+
+    def error(self, word: int, problem: str) -> Error:
+        return self._error_at(
+            self.starts[word] if word < len(self.starts) else len(self.data), problem
+        )
+
+    def _error_at(self, position: int, problem: str) -> Error:
+        before = self.data[:position]
+        line = before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n") + 1
+        return Error(f"{self.path}, line {line}: {problem}")
+
+    def require(self, fine: Bools, words: Ints, problem: str) -> None:
+        """Refuse the line of the first of `words` that is not `fine`."""
+        if not fine.all():
+            raise self.error(words[np.argmin(fine)], problem)
+
+    def lines_of(self, keyword: str) -> Ints:
+        """The lines that start with this word, in either case."""
+        starts = self.starts[self.lines]
+        lines = np.flatnonzero(self.ends[self.lines] - starts == len(keyword))
+        for offset, letter in enumerate(keyword.encode()):
+            lines = lines[self.bytes[starts[lines] + offset] | 32 == letter]
+        return lines
+
+    def triples(self, lines: Ints, skip: int, what: str) -> Ints:
+        """The (n, 3) words that follow `skip` others on these lines."""
+        problem = f"{what} needs three numbers. Is the file cut off?"
+        if len(short := lines[self.sizes[lines] < skip + 3]):
+            self.floats(np.arange(skip, self.sizes[short[0]]) + self.lines[short[0]])
+            raise self.error(self.lines[short[0]], problem)
+        return self.lines[lines, None] + np.arange(skip, skip + 3)
+
+    def floats(self, words: Ints, finite: bool = True) -> Floats:
+        flat, values = words.reshape(-1), np.empty(words.size)
+        for first in range(0, len(flat), _CHUNK):
+            values[first : first + _CHUNK] = self._floats(flat[first : first + _CHUNK])
+        if finite and len(bad := np.flatnonzero(~np.isfinite(values))):
+            vertex = f" in vertex number {bad[0] // 3 + 1}" * (words.ndim == 2)
+            problem = (
+                f"{self.word(flat[bad[0]])!r}{vertex} is not finite. Replace the NaN or infinity."
+            )
+            raise self.error(flat[bad[0]], problem)
+        return values.reshape(words.shape)
+
+    def _floats(self, words: Ints) -> Floats:
+        widths = self.ends[words] - self.starts[words]
+        if (width := int(widths.max())) <= _WIDEST:
+            letters = sliding_window_view(self.bytes, width)[self.starts[words]]
+            letters *= np.arange(width) < widths[:, None]
+            try:
+                with np.errstate(over="ignore"):
+                    return letters.view(f"S{width}")[:, 0].astype(np.float64)
+            except ValueError:
+                pass
+        return np.array([self._float(word) for word in words])
+
+    def _float(self, index: int) -> float:
+        word = self.word(index)
+        if (value := parse_number(word)) is not None:
+            return value
+        remedy = "Correct it, or export the file again."
+        if re.fullmatch(r"[-+\d.]*,[-+\d.,eE]*", word):
+            remedy = (
+                "A comma is ambiguous here: save the file with decimal points, not decimal commas."
+            )
+        raise self.error(index, f"{word[:40]!r} is not a number. {remedy}")
+
+    def integers(self, words: Ints) -> Ints:
+        return self.integers_between(self.starts[words], self.ends[words])
+
+    def integers_between(self, starts: Ints, ends: Ints) -> Ints:
+        values = np.zeros(len(starts), dtype=np.int64)
+        for first in range(0, len(starts), _CHUNK):
+            part = slice(first, first + _CHUNK)
+            sign = self.bytes[starts[part]]
+            begins = starts[part] + ((sign == ord("-")) | (sign == ord("+")))
+            widths, number = ends[part] - begins, values[part]
+            bad = (widths < 1) | (widths > 18)
+            for place in range(min(widths.max(), 18)):
+                digits = (self.bytes[ends[part] - 1 - place] - np.uint8(48)) * (place < widths)
+                bad |= digits > 9
+                number += digits.astype(np.int64) * 10**place
+            if bad.any():
+                start, end = starts[part][bad][0], ends[part][bad][0]
+                word = self.data[start:end][:40].decode(errors="replace")
+                raise self._error_at(start, f"{word!r} is not a whole number. Is the file damaged?")
+            number[sign == ord("-")] *= -1
+        return values
+
+    def changes(self, words: Ints, old: Floats, new: Floats) -> Edits:
+        """Edits for the numbers that differ. The others keep their spelling."""
+        changed = (old != new) & ~np.isnan(new)
+        return Edits(
+            self.starts[words[changed]], self.ends[words[changed]], number_texts(new[changed])
+        )
+
+    def edited(self, edits: Iterable[Edits]) -> bytes:
+        """The file with these spans replaced, in its own encoding."""
+        all_starts, all_ends, all_texts = zip(*edits, strict=True)
+        starts, ends = np.concatenate(all_starts), np.concatenate(all_ends)
+        texts = [text for some in all_texts for text in some]
+        order, pieces, position = np.argsort(starts, kind="stable"), [], 0
+        for first in range(0, len(order), _CHUNK):
+            part = order[first : first + _CHUNK]
+            kept = zip([position, *ends[part[:-1]].tolist()], starts[part].tolist(), strict=True)
+            woven: list[bytes] = [b""] * (2 * len(part))
+            woven[::2] = [self.data[a:b] for a, b in kept]
+            woven[1::2] = [texts[i] for i in part.tolist()]
+            pieces.append(b"".join(woven))
+            position = ends[part[-1]]
+        data = b"".join([*pieces, self.data[position:]])
+        if self._encoding:
+            return data.decode("utf-8", "surrogatepass").encode(self._encoding, "surrogatepass")
+        return data
+
+
+def parse_number(word: str) -> float | None:
+    """Also reads Fortran's exponents and the typographic minus."""
+    try:
+        return float(re.sub(r"(?<=[\d.])[dD]", "e", word.replace("\u2212", "-")))
+    except ValueError:
+        return None
+
+
+def rows_text(template: str, rows: Floats | Ints) -> bytes:
+    """`template`, with a %r for each column, filled in for every row."""
+    return template.encode() * len(rows) % tuple(rows.reshape(-1).tolist())

@@ -1,0 +1,282 @@
+"""OBJ, OFF, PLY, STL and tables, as people and programs really save them."""
+
+import codecs
+import contextlib
+import io
+
+import numpy as np
+import pytest
+import pyvista as pv
+import trimesh
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import mvdeform as mv
+from mvdeform import formats
+from mvdeform.polygons import Polygons
+
+from common import Rig
+from shapes import AFFINE, CUBE, QUADS, assert_close, obj_text
+
+quick = settings(
+    derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+CORNERS = np.array([[0, 0, 0.25], [1.5, 0, 0], [0, -2, 1]])
+ROWS = "0 0 0.25\n1.5 0 0\n0 -2 1\n"
+PLY_HEADER = "ply\nformat ascii 1.0\ncomment Ünïcode 100%\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\nelement face 1\nproperty list uchar int vertex_indices\nend_header\n"
+SAMPLES = {
+    "obj": "# Ünïcode 100% C:\\models\\\nv 0 0 0.25\nv 1.5 0 0 # end\nv 0 -2 \\\n 1\ng Größe\nf 1 2 -1\n",
+    "off": f"OFF\n# Ünïcode\n3 1 0\n{ROWS}3 0 1 2\n",
+    "ply": f"{PLY_HEADER}{ROWS}3 0 1 2\n",
+    "stl": "solid Größe\nfacet normal 0 0 1\nouter loop\n"
+    + "".join(f"vertex {row}\n" for row in ROWS.splitlines())
+    + "endloop\nendfacet\nendsolid\n",
+    "xyz": f"# Ünïcode\n{ROWS}",
+    "csv": 'Größe\nname,z,x,y\n"a, b",0.25,0,0\n,0,1.5,0\nc d,"1",0,-2\n',
+}
+SAVINGS = {
+    "utf-8": lambda text: text.encode(),
+    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16-be": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+    "cp1252": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "tabs": lambda text: text.replace(" ", "\t").encode(),
+    "padded": lambda text: text.replace("\n", " \n  ").encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+}
+
+
+def saved(folder, name, data):
+    (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
+    return folder / name
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.parametrize("kind", SAMPLES)
+def test_every_way_of_saving(tmp_path, kind, saving):
+    path = saved(tmp_path, f"mön modèle.{kind.upper()}", SAVINGS[saving](SAMPLES[kind]))
+    assert np.array_equal(formats.read(path).points, CORNERS)
+    rig = Rig(path, tmp_path)
+    assert rig.run(rig.rest).read_bytes() == path.read_bytes()
+    assert_close(formats.read(rig.run(rig.affine)).points, rig.affine(CORNERS), 1e-14)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.obj", "v 0 0 0\nv 1,5 2,5 0\n", "line 2.*decimal commas"),
+        ("a.obj", "v 0 0 0\r\n\r\nv 1 2\r\n", "line 3.*three numbers"),
+        ("a.obj", "v 0 0 0\nv 1 nan 0\n", "line 2.*vertex number 2"),
+        ("a.obj", "v 0 0 0\nf 1 1 2\n", "line 2.*vertex 2, but the file has 1"),
+        ("a.obj", "v 0 0 0\nf 1 1 0\n", "line 2.*vertex 0"),
+        ("a.obj", "v 0 0 0\nf 1 1 x\n", "line 2.*'x'"),
+        ("a.obj", "", "no vertices"),
+        ("a.off", f"OFF\n99999999999 0 0\n{ROWS}", "line 2.*claims 99999999999"),
+        ("a.off", f"OFF\n3 1 0\n{ROWS}3 0 1 3\n", "line 6.*0 to 2"),
+        (
+            "a.ply",
+            SAMPLES["ply"].replace("vertex 3", "vertex 99999999999"),
+            "line 4.*more than the file holds",
+        ),
+        ("a.ply", SAMPLES["ply"].replace("ascii", "binary_big_endian"), "more than the file holds"),
+        ("a.ply", SAMPLES["ply"].replace("1.5 0 0", "1.5 0 0 7 7 7 7"), "line 1\\d"),
+        ("a.ply", SAMPLES["ply"].replace("float z", "real z"), "line 7"),
+        ("a.stl", bytes(80) + b"\xff" * 54, "4,294,967,295 triangles"),
+        ("a.stl", SAMPLES["stl"].replace("vertex 1.5 0 0\n", ""), "line 2.*three vertices"),
+        ("a.csv", "1,5;2,5;3,5\n", "line 1.*decimal commas"),
+        ("a.txt", "1,5 2,5 3,5\n", "line 1.*decimal commas"),
+        ("a.csv", '"1,5","2,5","3,5"\n', "line 1.*decimal comma"),
+        ("a.csv", "1,2,3\n1,,3\n4,5,6\n", "line 2.*Column 2"),
+        ("a.txt", "1 5 5 5\n2 6 6 6\n3 7 7 7\n", "number the rows"),
+        ("a.txt", "1 2 x\n4 5 6\n", "line 1.*'x'"),
+        ("a.npy", "no array", "numpy.save"),
+        (
+            "a.vtk",
+            "# vtk DataFile Version 3.0\nt\nASCII\nDATASET POLYDATA\nPOINTS 99999999999 float\n",
+            "claims",
+        ),
+        (
+            "a.vtk",
+            "# vtk DataFile Version 3.0\nt\nASCII\nDATASET POLYDATA\nPOINTS 4 float\n" + ROWS,
+            "cut off",
+        ),
+        ("a.vtu", "<VTKFile", "cut off"),
+        ("a.blend", "", "These can be read"),
+    ],
+)
+def test_broken_files(tmp_path, capfd, name, text, message):
+    with pytest.raises(mv.Error, match=f"{name}.*{message}"):
+        formats.read(saved(tmp_path, name, text))
+    assert not capfd.readouterr().err
+
+
+def test_an_open_cage_is_named_in_its_files_numbering(tmp_path):
+    with pytest.raises(mv.Error, match="a.obj.*1-2, 1-3, 2-4, 3-4"):
+        mv.Cage.load(saved(tmp_path, "a.obj", obj_text(CUBE, QUADS[1:])))
+
+
+def test_an_npy_header_that_claims_too_much_or_a_pickle_is_refused(tmp_path):
+    stream = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        stream, {"descr": "<f8", "fortran_order": False, "shape": (10**12, 3)}
+    )
+    np.save(tmp_path / "b.npy", np.array([{}]))
+    for path in (saved(tmp_path, "a.npy", stream.getvalue()), tmp_path / "b.npy"):
+        with pytest.raises(mv.Error, match="no array of numbers"):
+            formats.read(path)
+
+
+@quick
+@given(
+    points=st.lists(
+        st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 3), min_size=1, max_size=9
+    ),
+    faces=st.lists(st.lists(st.integers(0, 99), min_size=3, max_size=7), max_size=6),
+    suffix=st.sampled_from([".obj", ".off", ".ply", ".csv", ".txt", ".npy"]),
+)
+def test_any_mesh_round_trips_to_the_last_bit(tmp_path, points, faces, suffix):
+    faces = [[index % len(points) for index in face] for face in faces]
+    formats.write_geometry(path := tmp_path / f"a{suffix}", np.array(points), Polygons.of(faces))
+    mesh = formats.read(path)
+    assert np.array_equal(mesh.points, points)
+    assert mesh.polygons.lists() == (faces if suffix in (".obj", ".off", ".ply") else [])
+
+
+@settings(quick, max_examples=600)
+@given(
+    kind=st.sampled_from([*SAMPLES, "binary.ply", "binary.stl", "binary.glb"]),
+    place=st.floats(0, 1),
+    cut=st.integers(0, 400),
+    junk=st.binary(max_size=3),
+)
+def test_damage_gives_a_mesh_or_our_error(tmp_path, kind, place, cut, junk):
+    path = tmp_path / f"a.{kind}"
+    if kind in SAMPLES:
+        path.write_text(SAMPLES[kind])
+    else:
+        formats.write_geometry(path, CORNERS, Polygons.of([[0, 1, 2]]))
+    data = path.read_bytes()
+    at = int(place * len(data))
+    path.write_bytes(data[:at] + junk + data[at + cut :])
+    with contextlib.suppress(mv.Error):
+        mesh = formats.read(path)
+        assert np.isfinite(mesh.points).all()
+        assert (mesh.polygons.indices < len(mesh.points)).all()
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_binary_ply_with_mixed_lists_and_unknown_parts(tmp_path, order):
+    header = f"""ply
+format binary_{"little" if order == "<" else "big"}_endian 1.0
+element camera 1
+property list short double lens
+element vertex 3
+property double x
+property uchar quality
+property float y
+property float z
+element face 2
+property list uchar ushort vertex_index
+property char mark
+end_header
+""".encode()
+
+    def body(points):
+        vertices = np.zeros(3, f"{order}f8,u1,{order}f4,{order}f4")
+        vertices["f0"], vertices["f2"], vertices["f3"], vertices["f1"] = *points.T, 77
+        faces = b"".join(
+            bytes([len(f)]) + np.array(f, order + "u2").tobytes() + b"!"
+            for f in ([0, 1, 2], [2, 1, 0, 1])
+        )
+        return np.array([1], order + "i2").tobytes() + b"8 bytes!" + vertices.tobytes() + faces
+
+    rig = Rig(saved(tmp_path, "a.ply", header + body(CORNERS)), tmp_path)
+    assert formats.read(rig.model).polygons.lists() == [[0, 1, 2], [2, 1, 0, 1]]
+    output = rig.run(rig.affine)
+    moved = formats.read(output).points
+    assert_close(moved, rig.affine(CORNERS), 1e-6)
+    assert output.read_bytes() == header + body(moved)
+
+
+def obj_normals(path):
+    lines = [line.split() for line in path.read_text().splitlines() if line]
+    normals = np.array([line[1:] for line in lines if line[0] == "vn"], dtype=float)
+    corners = [
+        [int(n) for n in word.split("//")] for line in lines if line[0] == "f" for word in line[1:]
+    ]
+    return np.array(corners)[:, 0] - 1, normals[[n - (n > 0) for _, n in corners]], len(normals)
+
+
+def test_obj_normals_go_by_the_jacobian_and_split_only_when_they_must(tmp_path):
+    sheet = pv.Plane(i_resolution=3, j_resolution=3)
+    faces = "".join(
+        "f " + " ".join(f"{i + 1}//1" for i in face) + "\n" for face in sheet.regular_faces
+    )
+    text = obj_text(sheet.points) + "vn 0 0 1\nvn 1 0 0\n" + faces + "f 1//-1 1//2 1//2\n"
+    rig = Rig(saved(tmp_path, "a.obj", text), tmp_path)
+    vertices, before, _ = obj_normals(rig.model)
+
+    affine = rig.run(rig.affine)
+    assert affine.read_text().endswith(text[text.index("f ") :])
+    assert_close(np.cross(obj_normals(affine)[1], before @ np.linalg.inv(AFFINE)), 0, 1e-14)
+
+    _, after, count = obj_normals(rig.run(rig.bend))
+    jacobians = mv.bind(rig.model, rig.cage).jacobians(rig.bend(rig.cage.vertices))[vertices]
+    expected = np.einsum("nba,nb->na", np.linalg.inv(jacobians), before)
+    assert count == 17
+    assert_close(after, expected / np.linalg.norm(expected, axis=1, keepdims=True), 1e-12)
+
+
+@pytest.mark.parametrize("name", ["a.ply", "binary.ply", "a.off", "a.xyz", "a.stl", "binary.stl"])
+def test_other_stored_normals(tmp_path, name):
+    ball = trimesh.creation.icosphere(1)
+    path, rows = (
+        tmp_path / name,
+        "\n".join(" ".join(map(str, row)) for row in np.c_[ball.vertices, ball.vertices]),
+    )
+    if name in ("a.off", "a.xyz"):
+        path.write_text("NOFF 42 0 0\n" * (name == "a.off") + rows)
+    elif name.endswith("ply"):
+        ball.export(path, vertex_normal=True, encoding="ascii" if name == "a.ply" else "binary")
+    else:
+        ball.export(path, "stl_ascii" if name == "a.stl" else "stl")
+
+    def normals(path):
+        if name.endswith("stl"):
+            with path.open("rb") as file:
+                return trimesh.exchange.stl.load_stl(file)["face_normals"]
+        return (
+            pv.read(path)["Normals"]
+            if name.endswith("ply")
+            else np.loadtxt(path, skiprows=int(name == "a.off"))[:, 3:]
+        )
+
+    rig = Rig(path, tmp_path)
+    expected = normals(path) @ np.linalg.inv(AFFINE)
+    assert_close(
+        normals(rig.run(rig.affine)),
+        expected / np.linalg.norm(expected, axis=1, keepdims=True),
+        1e-6,
+    )
+
+
+def test_materials_follow_an_obj_to_another_folder_and_overwrite_nothing(tmp_path):
+    (tmp_path / "maps").mkdir()
+    saved(tmp_path, "maps/my skin.png", "image")
+    saved(tmp_path, "a b.mtl", "newmtl m\nmap_Kd -s 1 1 1 maps\\my skin.png\n")
+    rig = Rig(saved(tmp_path, "a.obj", "mtllib a b.mtl\n" + SAMPLES["obj"]), tmp_path)
+    folder = rig.run(rig.bend).parent
+    assert (folder / "maps" / "my skin.png").read_text() == "image"
+    saved(folder, "a b.mtl", "edited")
+    rig.run(rig.bend)
+    assert (folder / "a b.mtl").read_text() == "edited"
+
+
+def test_trimeshs_further_formats(tmp_path):
+    trimesh.creation.box().export(tmp_path / "a.3mf")
+    rig = Rig(tmp_path / "a.3mf", tmp_path)
+    moved = trimesh.load_mesh(rig.run(rig.affine))
+    assert moved.volume == pytest.approx(np.linalg.det(AFFINE))
+    assert "rebuilt by trimesh" in rig.warnings[0]

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from .arrays import Floats
 from .cage import Cage
 from .evaluation import Evaluation
@@ -15,7 +17,7 @@ class PoseEffect:
         self, cage: Cage, method: str, motion: Motion, rest: Floats, points: Floats
     ) -> None:
         self._cage, self._method, self._motion, self._rest = cage, method, motion, rest
-        self.points = points
+        self.points = np.where(points == rest, rest, points)  # keeps the sign of a zero
 
     @cached_property
     def jacobians(self) -> Floats:

@@ -66,7 +66,8 @@ def test_ctrl_c_stops_a_long_bind(backend):
     code = """
 import shapes, signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
-shapes.mv.deform(shapes.scatter(3_000_000), (c := shapes.star(5)), c, progress=lambda *_: print(flush=True))
+cage = shapes.star(5)
+shapes.mv.deform(shapes.scatter(3_000_000), cage, cage, progress=lambda *_: print(flush=True))
 """
     with subprocess.Popen(
         [sys.executable, "-c", code],

@@ -133,7 +133,7 @@ class _FormulaRows:
             self.block = packs * WIDTH
             formula.kernel.prepare(*self._arguments(0))
         else:
-            fitting = np.clip(2**19 // triangle_count, 64, 4096) // (3 if formula.shape else 1)
+            fitting = np.clip(2**19 // triangle_count, 64, 2048) // (3 if formula.shape else 1)
             self.block = max(min(int(fitting), count), 1)
             self._use_batches(max(_NUMPY_PAIRS // self.block // (2 if formula.cost > 1 else 1), 1))
 

@@ -12,7 +12,7 @@ from ..normals import carry_normals, carry_tangents
 from ..polygons import Polygons
 from ..splitting import triangulate
 from .gltf_asset import INDEX_DATA, Asset, Json, malformed
-from .gltf_scene import INSTANCING, Placement, placements, separate_meshes, times
+from .gltf_scene import INSTANCING, Placement, placements, separate_meshes
 from .mesh_file import COLOURS, MATERIALS, NORMALS, UVS, Deformation, MeshFile
 
 _OPAQUE = ("draco", "meshopt", "gaussian_splatting")
@@ -122,7 +122,7 @@ def moved_attributes(
 ) -> dict[str, Floats]:
     """POSITION, NORMAL and TANGENT in the mesh's own space, for vertices that were at `world`."""
     inverse = np.linalg.pinv(each.linear)
-    new = {"POSITION": old["POSITION"] + times(inverse, deformation.points[rows] - world)}
+    new = {"POSITION": old["POSITION"] + (deformation.points[rows] - world) @ inverse.T}
     if len(old) > 1:
         jacobians = np.eye(3) + inverse @ (deformation.jacobians[rows] - np.eye(3)) @ each.linear
         if "NORMAL" in old:
@@ -145,7 +145,7 @@ def _changes(
     asset: Asset, each: Placement, deformation: Deformation, rows: slice
 ) -> Iterator[tuple[Json, str, Floats]]:
     """New values for the attributes of primitives and their morph targets."""
-    if (np.linalg.matrix_rank(each.linear) < 3).any():
+    if np.linalg.matrix_rank(each.linear) < 3:
         warn(
             f"A node scales mesh {each.mesh} of {asset.path} to zero, so it cannot fully follow "
             "the cage."
@@ -159,7 +159,7 @@ def _changes(
             morphed = {name: values.copy() for name, values in old.items()}
             for name in offsets.keys() & old.keys():
                 morphed[name][:, :3] += offsets[name]
-            world = each.world + times(each.linear, morphed["POSITION"] - old["POSITION"])
+            world = each.world + (morphed["POSITION"] - old["POSITION"]) @ each.linear.T
             moved = moved_attributes(
                 each, morphed, world, deformation.elsewhere(world), slice(None)
             )

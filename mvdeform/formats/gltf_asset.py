@@ -74,7 +74,9 @@ class Asset:
             rest, data = data[20 + text_length : length], data[20 : 20 + text_length].rstrip(b"\0")
             chunk = rest[8:] if rest[4:8] == b"BIN\0" else b""
         try:
-            document = json.loads(decoded(path, data)[0].decode("utf-8-sig", "surrogateescape"))
+            document = json.loads(
+                decoded(path, data)[0].decode("utf-8-sig", "surrogateescape"), parse_float=_number
+            )
         except json.JSONDecodeError as error:
             raise Error(
                 f"{path}, line {error.lineno}: not valid JSON: {error.msg}. Export it again."
@@ -259,6 +261,12 @@ class Asset:
             + text
             + struct.pack("<I4s", size, b"BIN\0")
         )
+
+
+def _number(text: str) -> float:
+    """The format lets an index be written as 1.0."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def describe(values: NDArray[Any]) -> tuple[Json, bytes]:

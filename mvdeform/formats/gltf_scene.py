@@ -19,7 +19,7 @@ class Placement(NamedTuple):
     mesh: int
     primitives: list[Json]
     local: Floats  # (n, 3)
-    linear: Floats  # (n, 3, 3), or (1, 3, 3) without a skin
+    linear: Floats  # (3, 3), from local to world space
     world: Floats  # (n, 3)
 
 
@@ -70,24 +70,17 @@ def placements(asset: Asset) -> Iterator[Placement]:
         if "mesh" in node
     ]
     for node, world in shown or [({"mesh": mesh}, np.eye(4)) for mesh in range(len(meshes))]:
+        matrix = _skin_matrix(asset, node["skin"], worlds) if "skin" in node else world
+        linear = matrix[:3, :3]
         sharing: dict[int, list[Json]] = {}
         for primitive in meshes[node["mesh"]]["primitives"]:
             if "POSITION" in primitive["attributes"]:
                 sharing.setdefault(primitive["attributes"]["POSITION"], []).append(primitive)
         for accessor, primitives in sharing.items():
-            local, attributes = asset.array(accessor), primitives[0]["attributes"]
-            skinned = "skin" in node and "JOINTS_0" in attributes
-            matrices = (
-                _skin_matrices(asset, node["skin"], attributes, worlds) if skinned else world[None]
-            )
-            linear = matrices[:, :3, :3]
+            local = asset.array(accessor)
             yield Placement(
-                node["mesh"], primitives, local, linear, times(linear, local) + matrices[:, :3, 3]
+                node["mesh"], primitives, local, linear, local @ linear.T + matrix[:3, 3]
             )
-
-
-def times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("...ab,...b->...a", matrices, vectors)
 
 
 def _world_matrices(asset: Asset) -> Floats:
@@ -116,19 +109,14 @@ def _local_matrix(node: Json) -> Floats:
     return matrix
 
 
-def _skin_matrices(asset: Asset, index: int, attributes: Json, worlds: Floats) -> Floats:
-    """A skinned mesh ignores its node. Its joints place each vertex, as they stand unanimated."""
+def _skin_matrix(asset: Asset, index: int, worlds: Floats) -> Floats:
+    """A skinned mesh ignores its node: its root joint places it, in its bind pose."""
     skin = asset.json["skins"][index]
-    joints = worlds[skin["joints"]]
-    if "inverseBindMatrices" in skin:
-        joints = joints @ asset.array(skin["inverseBindMatrices"]).reshape(-1, 4, 4)[
-            : len(joints)
-        ].swapaxes(1, 2)
-    sets = [name for name in attributes if name.startswith("JOINTS_")]
-    numbers = np.hstack([asset.array(attributes[name]) for name in sets]).astype(int)
-    weights = np.hstack(
-        [asset.array(attributes[name.replace("JOINTS", "WEIGHTS")]) for name in sets]
-    )
-    weights[weights.sum(axis=1) == 0, 0] = 1
-    weights /= weights.sum(axis=1, keepdims=True)
-    return np.einsum("nk,nkab->nab", weights, joints[numbers])
+    joints = skin["joints"]
+    children = {
+        child for joint in joints for child in asset.json["nodes"][joint].get("children", [])
+    }
+    root = min(number for number, joint in enumerate(joints) if joint not in children)
+    if "inverseBindMatrices" not in skin:
+        return worlds[joints[root]]
+    return worlds[joints[root]] @ asset.array(skin["inverseBindMatrices"])[root].reshape(4, 4).T

@@ -85,6 +85,8 @@ def _write_glb(
         one_hot = (np.eye(1, count, i, dtype="<f4").tobytes() for i in range(count))
         weights = add({"componentType": FLOAT, "count": count**2, "type": "SCALAR"}, one_hot)
         moving = {each.mesh for each in found}
+        for number in moving:
+            asset.json["meshes"][number]["weights"] = [0.0] * count
         channels = [
             {"sampler": 0, "target": {"node": number, "path": "weights"}}
             for number, node in enumerate(asset.json.get("nodes", []))

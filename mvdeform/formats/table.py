@@ -12,6 +12,7 @@ from .mesh_file import NORMALS, Deformation, MeshFile
 from .text import Text, decoded, parse_number, rows_text
 
 _NUMERIC = r"[-+\u2212]?[.,]?\d[-+\d.,eEdD]*|[-+]?(?i:nan|inf)"
+_SPREADSHEET_ERROR = rb"#(?:N/A|[A-Z][A-Z/0]+[!?])"
 _POSITION_NAMES = (("x", "y", "z"), ("points:0", "points:1", "points:2"))
 _NORMAL_NAMES = (("nx", "ny", "nz"), ("normals:0", "normals:1", "normals:2"))
 
@@ -24,13 +25,17 @@ class TableFile(MeshFile):
         data = read_bytes(path)
         self._delimiter = _delimiter(decoded(path, data)[0])
         self._text = text = Text(path, data, separators=self._delimiter + b'"')
+        if error := re.search(_SPREADSHEET_ERROR, text.data):  # it would pass for a comment
+            raise text.error_at(
+                error.start(), f"{error[0].decode()} is not a number. Correct that cell."
+            )
         self._cells = self._cell_numbers()
         first = next((line for line in range(len(text.lines)) if self._is_data(line)), None)
         if first is None:
             raise self.error("It has no row of numbers. Give x, y and z, one point to a line.")
         self._rows = text.lines[first:]
         width = int(self._cells[self._rows[0] :].max()) + 1
-        names = self._names(first - 1) if first else {}
+        names = self._names(first - 1) if first else self._names_in_comment()
         if not self._delimiter:
             text.require(
                 text.sizes[first:] == text.sizes[first],
@@ -94,6 +99,14 @@ class TableFile(MeshFile):
         words = [re.sub(r"^/+|[(\[].*", "", word.lower()) for word in self._text.line(line)]
         return {word: int(cell) for word, cell in reversed(list(zip(words, cells, strict=False)))}
 
+    def _names_in_comment(self) -> dict[str, int]:
+        """numpy.savetxt writes its header as a comment."""
+        comments = self._text.data[: self._text.starts[0]].lower().rpartition(b"#")[2]
+        names = re.split(r"[\s,;]+", comments.decode(errors="replace").strip())
+        return (
+            {name: i for i, name in enumerate(names)} if len(names) == self._text.sizes[0] else {}
+        )
+
     def _columns(self, columns: list[int]) -> Ints:
         """The (rows, 3) words in these columns."""
         found = []
@@ -105,8 +118,8 @@ class TableFile(MeshFile):
             self._text.require(
                 counts == 1,
                 self._rows,
-                f"Column {column + 1} must hold one number, with a decimal point, not a decimal "
-                "comma.",
+                f"Column {column + 1} must hold exactly one number, without a decimal comma or a "
+                "unit.",
             )
             found.append(words)
         return np.stack(found, axis=1)

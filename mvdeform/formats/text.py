@@ -104,11 +104,11 @@ class Text:
         return [self.word(self.lines[index] + i) for i in range(self.sizes[index])]
 
     def error(self, word: int, problem: str) -> Error:
-        return self._error_at(
+        return self.error_at(
             self.starts[word] if word < len(self.starts) else len(self.data), problem
         )
 
-    def _error_at(self, position: int, problem: str) -> Error:
+    def error_at(self, position: int, problem: str) -> Error:
         before = self.data[:position]
         line = before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n") + 1
         return Error(f"{self.path}, line {line}: {problem}")
@@ -123,7 +123,7 @@ class Text:
         starts = self.starts[self.lines]
         lines = np.flatnonzero(self.ends[self.lines] - starts == len(keyword))
         for offset, letter in enumerate(keyword.encode()):
-            lines = lines[self.bytes[starts[lines] + offset] | 32 == letter]
+            lines = lines[self.bytes[starts[lines] + offset] | 32 == letter | 32]
         return lines
 
     def triples(self, lines: Ints, skip: int, what: str) -> Ints:
@@ -187,7 +187,7 @@ class Text:
             if bad.any():
                 start, end = starts[part][bad][0], ends[part][bad][0]
                 word = self.data[start:end][:40].decode(errors="replace")
-                raise self._error_at(start, f"{word!r} is not a whole number. Is the file damaged?")
+                raise self.error_at(start, f"{word!r} is not a whole number. Is the file damaged?")
             number[sign == ord("-")] *= -1
         return values
 

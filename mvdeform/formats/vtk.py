@@ -14,12 +14,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import Error, counted, warn
-from ..files import read_bytes, replacing
+from ..files import read_bytes, replacing, write_bytes
 from ..normals import carry_normals
 from ..polygons import Polygons
 from .cells import cell_polygons, inverted_cells
 from .mesh_file import Deformation, MeshFile, face_jacobians
-from .text import decoded
+from .text import Edits, Text, decoded
 
 _XML_WRITERS = {".vtp": "PolyData", ".vtu": "UnstructuredGrid", ".vts": "StructuredGrid"}
 _LEGACY_COUNTS = rb"(?im)^(?:POINTS|CELLS|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS) +(\d+) +(\d*)"
@@ -36,6 +36,8 @@ class VtkFile(MeshFile):
         raw = read_bytes(path)
         data = decoded(path, raw)[0].removeprefix(b"\xef\xbb\xbf")
         self._front = data[:4096]
+        is_text = re.match(rb"(?i)# vtk.*\n.*\n\s*ASCII", data)
+        self._text = Text(path, raw, comments=False) if is_text else None
         self._refuse_large_claims(data)
         with tempfile.TemporaryDirectory() as folder:
             clean = Path(folder, "model" + path.suffix.lower())
@@ -68,7 +70,9 @@ class VtkFile(MeshFile):
             except (ValueError, RuntimeError, OSError, TypeError) as error:
                 messages.append(str(error))
         if messages:
-            raise self.error(f"VTK cannot read it: {messages[0]} Is it cut off or damaged?")
+            raise self.error(
+                f"VTK cannot read it. Is it cut off or damaged? {' '.join(messages[0].split())}"
+            )
         if not isinstance(data_set, pv.DataSet):
             raise self.error("It holds several data sets, or none. Save each as a file of its own.")
         corners = cell_polygons(data_set).indices
@@ -89,7 +93,38 @@ class VtkFile(MeshFile):
                 f"{path} cannot carry volume cells, and holds only their surface. Write .vtu to "
                 "keep them."
             )
-        save(path, moved, self._front if path.suffix.lower() == self.path.suffix.lower() else b"")
+        same_format = path.suffix.lower() == self.path.suffix.lower()
+        if (
+            same_format
+            and self._text
+            and (edits := self._text_edits(self._text, moved, deformation))
+        ):
+            write_bytes(path, self._text.edited(edits))
+        else:
+            save(path, moved, self._front if same_format else b"")
+
+    def _text_edits(self, text: Text, moved: Any, deformation: Deformation) -> list[Edits]:
+        """A legacy text file is edited in place, since VTK would round it to six digits."""
+
+        def section(line: int, old: Floats, new: Floats) -> Edits:
+            return text.changes(text.lines[line] + 3 + np.arange(new.size).reshape(-1, 3), old, new)
+
+        points = [
+            line
+            for line in text.lines_of("points")
+            if text.line(line)[1:2] == [str(len(self.points))]
+        ]
+        if not points or text.line(points[-1])[-1].lower() not in ("float", "double"):
+            return []
+        edits = [section(points[-1], self.points, deformation.points)]
+        for kind in ("point_data", "cell_data"):
+            if (old := getattr(self.data_set, kind).active_normals) is not None:
+                normals = text.lines_of("normals")
+                line = normals[np.searchsorted(normals, text.lines_of(kind)[-1])]
+                edits.append(
+                    section(line, np.asarray(old), np.asarray(getattr(moved, kind).active_normals))
+                )
+        return edits
 
 
 @contextmanager
@@ -180,37 +215,41 @@ def poly_data(points: Floats, polygons: Polygons) -> Any:
 
 
 def save(path: Path, data_set: Any, model_front: bytes = b"") -> None:
-    """Write a data set, as text or binary like the file that starts with `model_front`."""
+    """Write a data set in the manner of the file that starts with `model_front`."""
     import pyvista as pv
-    from vtkmodules import vtkIOLegacy, vtkIOXML
+    from vtkmodules import vtkIOXML
 
     suffix = path.suffix.lower()
     if suffix == ".vtk":
-        writer = vtkIOLegacy.vtkDataSetWriter()
-        lines = [*model_front.splitlines(), b"", b"", b""]
-        # Before VTK had this setting, text lost digits.
-        if lines[2].strip().upper() == b"ASCII" and hasattr(writer, "SetPrecision"):
-            writer.SetPrecision(17)
-        else:
-            writer.SetFileTypeToBinary()
-        writer.SetHeader(lines[1] or b"mvdeform")
-        if not re.search(rb"Version [5-9]", lines[0]):
-            writer.SetFileVersion(42)  # many solvers read nothing newer
-    else:
-        if suffix == ".vtu":
-            data_set = data_set.cast_to_unstructured_grid()
-        elif suffix == ".vtp" and not isinstance(data_set, pv.PolyData):
-            data_set = surface_of(data_set)
-        elif suffix == ".vts" and not isinstance(data_set, pv.StructuredGrid):
-            raise Error(f"{path} can hold only a structured grid. Write .vtu instead.")
-        writer = getattr(vtkIOXML, f"vtkXML{_XML_WRITERS[suffix]}Writer")()
-        if b'format="ascii"' in model_front:
-            writer.SetDataModeToAscii()
-        else:
-            writer.SetDataModeToBinary()
+        _save_legacy(path, data_set, model_front)
+        return
+    if suffix == ".vtu":
+        data_set = data_set.cast_to_unstructured_grid()
+    elif suffix == ".vtp" and not isinstance(data_set, pv.PolyData):
+        data_set = surface_of(data_set)
+    elif suffix == ".vts" and not isinstance(data_set, pv.StructuredGrid):
+        raise Error(f"{path} can hold only a structured grid. Write .vtu instead.")
+    writer = getattr(vtkIOXML, f"vtkXML{_XML_WRITERS[suffix]}Writer")()
+    writer.SetDataMode(writer.Ascii if b'format="ascii"' in model_front else writer.Binary)
+    writer.SetInputData(data_set)
+    writer.WriteToOutputStringOn()  # on a full disk, writing a file would end the process
+    writer.Write()
+    text = writer.GetOutputString()
+    write_bytes(path, text.encode() if isinstance(text, str) else text)
+
+
+def _save_legacy(path: Path, data_set: Any, model_front: bytes) -> None:
+    from vtkmodules.vtkIOLegacy import vtkDataSetWriter
+
+    version, title, *_ = [*model_front.splitlines(), b"", b"mvdeform"]
+    writer = vtkDataSetWriter()
+    writer.SetFileTypeToBinary()
+    writer.SetHeader(title)
+    if not re.search(rb"Version [5-9]", version):
+        writer.SetFileVersion(42)  # many solvers read nothing newer
+    writer.SetInputData(data_set)
     with replacing(path) as partial:
         partial.touch()  # for the system's own word on what is wrong
-        writer.SetInputData(data_set)
         writer.SetFileName(str(partial))
         with _messages() as messages:
             written = writer.Write()

@@ -116,7 +116,11 @@ def test_bad_input_writes_nothing(tmp_path, arguments, status, message):
 def test_a_full_disk_leaves_the_old_file(tmp_path, output):
     (tmp_path / output).write_text("old")
     arguments = ["bind", *JOB[1:4]] if output == "old.mvd" else [*JOB, "--no-cache"]
-    code = "import resource, mvdeform.cli; resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300)); mvdeform.cli.main()"
+    code = """
+import resource, mvdeform.cli
+resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
+mvdeform.cli.main()
+"""
     done = python("-Bc", code, *arguments, "-o", output)
     assert done.returncode == 1
     assert done.stderr.startswith(f"error: Cannot write {output}")

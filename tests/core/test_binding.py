@@ -162,18 +162,20 @@ def test_a_matrix_too_large_for_memory_goes_to_a_file_or_is_refused(monkeypatch,
 
 def test_only_bind_holds_a_matrix(backend, monkeypatch):
     monkeypatch.setenv("MVDEFORM_THREADS", "1")
-    cage, points = star(2), scatter(400_000)
-    matrix = 4 * 66 * len(points)
-    for work, limit in (
-        (mv.bind, 1.15 * matrix + 4e7),
-        (lambda *a: mv.deform(*a, cage.vertices), 0.5 * matrix),
-    ):
-        work(points[:9], cage)
+    cage = star(2)
+
+    def peak(work, count):
+        points = scatter(count)
         tracemalloc.start()
         work(points, cage)
-        peak = tracemalloc.get_traced_memory()[1]
+        size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert peak < limit
+        return size
+
+    row = 4 * len(cage.vertices)
+    for work, share in ((mv.bind, 1.15), (lambda *both: mv.deform(*both, cage.vertices), 0.15)):
+        peak(work, 9)
+        assert peak(work, 110_000) - peak(work, 10_000) < share * row * 100_000
 
 
 def test_progress_counts_up_and_can_cancel(backend):
@@ -214,7 +216,7 @@ def test_importing_and_small_jobs_load_nothing_heavy():
     code = """
 import sys, shapes
 shapes.mv.bind(shapes.scatter(2000), shapes.star(2)).deform(shapes.star(2).vertices)
-print([name for name in ("numba", "scipy", "trimesh", "vtkmodules", "typer") if name in sys.modules])
+print(sorted({"numba", "scipy", "trimesh", "vtkmodules", "typer"} & set(sys.modules)))
 """
     assert script(code) == "[]"
 

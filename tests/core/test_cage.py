@@ -5,6 +5,7 @@ import pytest
 
 import mvdeform as mv
 
+from references import spherical_mean_value
 from shapes import (
     CUBE,
     METHODS,
@@ -184,13 +185,13 @@ def test_bad_model_points():
         mv.deform(POINTS, cube(), [CUBE, CUBE * np.nan])
 
 
-@pytest.mark.parametrize(
-    ("name", "method"), [("spot", "mean-value"), ("penguin", "mean-value"), ("spot", "hermite")]
-)
-def test_real_polygon_cages(corpus, name, method):
+@pytest.mark.parametrize("name", ["spot", "penguin"])
+def test_real_polygon_cages_where_their_weights_are_wildest(corpus, name):
     folder = corpus / "cages" / name
     with pytest.warns(mv.CageWarning, match="outside"):
-        binding = mv.bind(folder / "model.obj", folder / "cage.obj", method, "float64")
-    assert_close(binding.weights.sum(axis=1), 1, 1e-9)
-    smooth = bent(binding.points)
-    assert_close(binding.deform(bent(binding.cage.vertices)), smooth, 0.1 * np.ptp(smooth))
+        binding = mv.bind(folder / "model.obj", folder / "cage.obj", dtype="float64")
+    topology, posed = binding.cage._topology, bent(binding.cage.vertices)
+    moved, nodes = binding.deform(posed), topology.nodes(binding.cage.vertices)
+    for i in np.argsort(np.abs(binding.weights).sum(axis=1))[-2:]:
+        weights = spherical_mean_value(binding.points[i], nodes, topology.corners)
+        assert_close(moved[i], weights @ topology.nodes(posed), 1e-9)

@@ -52,7 +52,11 @@ def test_rest_and_affine_poses(corpus, tmp_path, kind):
         after = independent_points(rig.run(rig.affine))
         if "instancing" in path.name:  # trimesh does not place instances, but does place nodes
             before = formats.read(path).points
-        if kind == "gltf":
+            assert len(after) == len(before) > 4_000_000
+            assert_close(
+                np.sort(after, axis=0), np.sort(rig.affine(before), axis=0), 1e-5 * rig.size
+            )
+        elif kind == "gltf":
             assert_same_set(after, rig.affine(before), 2e-6 * rig.size)
         else:
             assert_close(after, rig.affine(before), 2e-6 * rig.size)

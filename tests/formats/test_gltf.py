@@ -88,8 +88,8 @@ def test_skins_and_instances_place_vertices(tmp_path):
     }
     asset.json["nodes"] = [
         {"mesh": 0, "skin": 0, "translation": [9, 9, 9]},
-        {},
         {"translation": [4, 0, 0]},
+        {"translation": [1, 0, 0], "children": [1]},
     ]
     asset.json["skins"] = [{"joints": [1, 2]}]
     asset.save(path)

@@ -23,15 +23,27 @@ quick = settings(
 )
 CORNERS = np.array([[0, 0, 0.25], [1.5, 0, 0], [0, -2, 1]])
 ROWS = "0 0 0.25\n1.5 0 0\n0 -2 1\n"
-PLY_HEADER = "ply\nformat ascii 1.0\ncomment Ünïcode 100%\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\nelement face 1\nproperty list uchar int vertex_indices\nend_header\n"
+PLY_HEADER = """ply
+format ascii 1.0
+comment Ünïcode 100%
+element vertex 3
+property float x
+property float y
+property float z
+element face 1
+property list uchar int vertex_indices
+end_header
+"""
 SAMPLES = {
-    "obj": "# Ünïcode 100% C:\\models\\\nv 0 0 0.25\nv 1.5 0 0 # end\nv 0 -2 \\\n 1\ng Größe\nf 1 2 -1\n",
+    "obj": "# Ünïcode 100% C:\\models\\\n"
+    "v 0 0 0.25\nv 1.5 0 0 # end\nv 0 -2 \\\n 1\ng Größe\nf 1 2 -1\n",
     "off": f"OFF\n# Ünïcode\n3 1 0\n{ROWS}3 0 1 2\n",
     "ply": f"{PLY_HEADER}{ROWS}3 0 1 2\n",
     "stl": "solid Größe\nfacet normal 0 0 1\nouter loop\n"
     + "".join(f"vertex {row}\n" for row in ROWS.splitlines())
     + "endloop\nendfacet\nendsolid\n",
     "xyz": f"# Ünïcode\n{ROWS}",
+    "txt": "# y x z\n0 0 0.25\n0 1.5 0\n-2 0 1\n",
     "csv": 'Größe\nname,z,x,y\n"a, b",0.25,0,0\n,0,1.5,0\nc d,"1",0,-2\n',
 }
 SAVINGS = {
@@ -91,6 +103,7 @@ def test_every_way_of_saving(tmp_path, kind, saving):
         ("a.csv", "1,2,3\n1,,3\n4,5,6\n", "line 2.*Column 2"),
         ("a.txt", "1 5 5 5\n2 6 6 6\n3 7 7 7\n", "number the rows"),
         ("a.txt", "1 2 x\n4 5 6\n", "line 1.*'x'"),
+        ("a.csv", "1,2,3\n#DIV/0!,2,3\n", "line 2.*#DIV/0!"),
         ("a.npy", "no array", "numpy.save"),
         (
             "a.vtk",
@@ -222,8 +235,11 @@ def test_obj_normals_go_by_the_jacobian_and_split_only_when_they_must(tmp_path):
     assert affine.read_text().endswith(text[text.index("f ") :])
     assert_close(np.cross(obj_normals(affine)[1], before @ np.linalg.inv(AFFINE)), 0, 1e-14)
 
-    _, after, count = obj_normals(rig.run(rig.bend))
-    jacobians = mv.bind(rig.model, rig.cage).jacobians(rig.bend(rig.cage.vertices))[vertices]
+    def twist(points):
+        return points + points[:, :1] * points[:, 1:2] * [0, 0, 1]
+
+    _, after, count = obj_normals(rig.run(twist))
+    jacobians = mv.bind(rig.model, rig.cage).jacobians(twist(rig.cage.vertices))[vertices]
     expected = np.einsum("nba,nb->na", np.linalg.inv(jacobians), before)
     assert count == 17
     assert_close(after, expected / np.linalg.norm(expected, axis=1, keepdims=True), 1e-12)

@@ -1,0 +1,83 @@
+"""Binding and posing: 100,000 points in a non-convex cage of 162 vertices and 320 triangles."""
+
+import sys
+import time
+from functools import partial
+
+import numpy as np
+
+import mvdeform as mv
+from mvdeform.caging.lattice import lattice_surface
+
+from common import lumpy_cage, numpy_alone, points_inside, seconds, show, twisted, vtk_times
+
+
+def bind_seconds(
+    points: object, cage: mv.Cage, method: str = "mean-value", repeats: int = 7
+) -> float:
+    return seconds(lambda: mv.bind(points, mv.Cage(cage.vertices, cage.faces), method), repeats)
+
+
+def main() -> None:
+    cage, points = lumpy_cage(), points_inside(100_000)
+    posed = twisted(cage.vertices)
+    peer_bind, peer_pose = (None, None) if "--no-peer" in sys.argv else vtk_times(points, cage)
+
+    show("Mean value bind", base := bind_seconds(points, cage, repeats=15), peer_bind, "VTK")
+    with numpy_alone():
+        show("  with NumPy alone", bind_seconds(points, cage, repeats=3), peer_bind, "VTK")
+    show(
+        "  in float64", seconds(lambda: mv.bind(points, cage, dtype="float64"), 7), base, "float32"
+    )
+    for method in ("hermite", "taylor", "green", "weighted-hermite"):
+        show(f"Bind with {method}", bind_seconds(points, cage, method, 3), base, "mean value")
+    for method in ("mean-value", "hermite"):
+        work = partial(mv.bind(points, cage, method).jacobians, posed)
+        show(f"Jacobians with {method}", seconds(work, 3), base, "a mean value bind")
+
+    binding = mv.bind(points, cage)
+    one_pass = seconds(partial(np.matmul, binding.weights, np.ones(162, np.float32)), 100)
+    time.sleep(0.5)  # until the threads of BLAS stop spinning
+    show("One pose", pose := seconds(lambda: binding.deform(posed), 100), peer_pose, "VTK")
+    show("One pose", pose, one_pass, "weights @ vector")
+    with numpy_alone():
+        show("  with NumPy alone", seconds(lambda: binding.deform(posed), 10), peer_pose, "VTK")
+    frames = np.array([twisted(cage.vertices, amount) for amount in np.linspace(0, 1, 100)])
+    show(
+        "A pose among 100 frames",
+        seconds(lambda: binding.deform(frames), 9) / 100,
+        pose,
+        "one pose",
+    )
+
+    print("For 32 million pairs of a point and a triangle:")
+    show(
+        "  cage of 2,562 vertices",
+        bind_seconds(points, lumpy_cage(4), repeats=3) / 16,
+        base,
+        "the standard case",
+    )
+    show(
+        "  1 million points",
+        bind_seconds(points_inside(10**6), cage, repeats=3) / 10,
+        base,
+        "the standard case",
+    )
+
+    grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 129)] * 3), axis=-1).reshape(-1, 3)
+    on_faces = grid[np.abs(grid).max(axis=1) == 1]
+    anywhere = np.random.default_rng(0).uniform(-1, 1, on_faces.shape)
+    for parts in (1, 4):
+        box = mv.Cage(
+            *lattice_surface([np.linspace(-1, 1, parts + 1)] * 3, np.ones((parts,) * 3, bool))
+        )
+        show(
+            f"Grid on the faces of a box of {len(box.faces)} quads",
+            bind_seconds(on_faces, box),
+            bind_seconds(anywhere, box),
+            "random points",
+        )
+
+
+if __name__ == "__main__":
+    main()

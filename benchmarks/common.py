@@ -36,7 +36,7 @@ def lumpy_surface(count: int) -> tuple[Floats, Floats]:
     import pyvista as pv
 
     side = round(count**0.5)
-    ball = pv.Sphere(1, theta_resolution=side, phi_resolution=side + 2)
+    ball = pv.Sphere(radius=1, theta_resolution=side, phi_resolution=side + 2)
     points = np.array(ball.points, dtype=float)
     return 0.8 * points * radius(points), ball.regular_faces
 

@@ -78,8 +78,11 @@ def store_second_order(cage: Tables, work: Work) -> None:
     for edge in cage.edges:
         a, b = cage.ends[edge, 0], cage.ends[edge, 1]
         both = load(work.direction, a) + load(work.direction, b)
-        s = sqrt(0.25 * dot(both, both))
-        top = polynomial(_M0_TOP, s) * load(work.closeness, a) * load(work.closeness, b)
+        store(work.edge_scalars[0], edge, sqrt(0.25 * dot(both, both)))
+    # Two short loops let the processor overlap more edges than one long one.
+    for edge in cage.edges:
+        a, b, s = cage.ends[edge, 0], cage.ends[edge, 1], load(work.edge_scalars[0], edge)
+        top = polynomial(_M0_TOP, s) * (load(work.closeness, a) * load(work.closeness, b))
         store(work.edge_scalars[0], edge, top / (polynomial(_M0_BOTTOM, s) * s))
 
 

@@ -16,15 +16,17 @@ from ..kernels.lanes import (
     load,
     outer,
     scatter,
+    some,
     stack,
     store,
     total,
     transpose,
+    where,
 )
 from .edges import look_at_nodes, store_fourth_order, store_second_order
 from .rows import GRADIENT_CONTACT, Formula, Method
 from .tables import Tables, Work
-from .triangles import flux, integrals, snap
+from .triangles import flat_flux, integrals, snap
 
 CONTACT = 5e-14
 
@@ -37,9 +39,14 @@ def add_weights(cage: Tables, work: Work, x: Lanes, contact: float, on_contact: 
     for t in cage.triangles:
         h, lam = affine(cage.height, t, x), affine(cage.barycentric, t, x)
         g2 = constant(cage.area, t) * gather(work.edge_scalars[0], cage.sides, t)
-        share = flux(cage, t, x, h, dot(lam, g2), contact, on_contact)
+        flat = abs(h) < constant(cage.flat, t)
+        share = where(flat, 0.0, dot(lam, g2) / h)
         scatter(work.weights, cage.corners, t, lam * share + h * dot(constant(cage.metric, t), g2))
         phi = phi + total(share)
+        if some(flat):  # last in the loop, where the branch holds up no registers
+            share = flat_flux(cage, t, x, flat, 0.0 * h, contact, on_contact)
+            scatter(work.weights, cage.corners, t, affine(cage.barycentric, t, x) * share)
+            phi = phi + total(share)
     return phi
 
 

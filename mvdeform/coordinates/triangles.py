@@ -86,15 +86,13 @@ def careful_integrals(
 
 
 @formula
-def flux(cage: Tables, t: Index, x: Lanes, h: Lanes, p2: Lanes, contact: float, on: float) -> Lanes:
-    """h I_4 = P_2 / 2h, given P_2 / 2. It is `on` within `contact` of the triangle."""
-    result = p2 / h
-    flat = abs(h) < constant(cage.flat, t)
-    if some(flat):
-        few, their_x = pick(flat, t, x)
-        i4, _ = careful_integrals(cage, few, their_x, contact, on)
-        result = merge(flat, affine(cage.height, few, their_x) * i4, result)
-    return result
+def flat_flux(
+    cage: Tables, t: Index, x: Lanes, flat: Lanes, others: Lanes, contact: float, on_contact: float
+) -> Lanes:
+    """h I_4 where `flat` says that P_2 / 2h cannot give it, and `others` elsewhere."""
+    few, their_x = pick(flat, t, x)
+    i4, _ = careful_integrals(cage, few, their_x, contact, on_contact)
+    return merge(flat, affine(cage.height, few, their_x) * i4, others)
 
 
 @formula

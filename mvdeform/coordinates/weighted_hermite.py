@@ -15,13 +15,13 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import Error, byte_size
-from ..kernels.lanes import Lanes, affine, constant, dot, formula, gather, store
+from ..kernels.lanes import Lanes, affine, constant, dot, formula, gather, some, store
 from ..memory import available_memory
 from .edges import look_at_nodes, store_second_order
 from .mean_value import CONTACT, MEAN_VALUE, add_weights
 from .rows import Formula, Method, Rows, Surface, all_rows
 from .tables import Tables, Work
-from .triangles import flux
+from .triangles import flat_flux
 
 DEFAULT_SAMPLES = 16
 _OWN_TRIANGLE = 1e-11
@@ -41,8 +41,11 @@ def fluxes(cage: Tables, work: Work, x: Lanes) -> tuple[Lanes, Lanes]:
     store_second_order(cage, work)
     for t in cage.triangles:
         h, lam = affine(cage.height, t, x), affine(cage.barycentric, t, x)
-        p2 = constant(cage.area, t) * dot(lam, gather(work.edge_scalars[0], cage.sides, t))
-        store(work.normal_weights, t, flux(cage, t, x, h, p2, CONTACT, 0.0))
+        g2 = gather(work.edge_scalars[0], cage.sides, t)
+        share, flat = constant(cage.area, t) * dot(lam, g2) / h, abs(h) < constant(cage.flat, t)
+        if some(flat):
+            share = flat_flux(cage, t, x, flat, share, CONTACT, 0.0)
+        store(work.normal_weights, t, share)
     return 0.0 * x[0] + 1.0, 0.0 * x[0]
 
 

@@ -12,7 +12,8 @@ from ..files import read_bytes, write_bytes
 from ..normals import carry_normals, with_lengths_of
 from ..polygons import Polygons
 from .mesh_file import COLOURS, MATERIALS, NORMALS, UVS, Deformation, MeshFile, bring_along
-from .text import Edits, Text, decoded, number_texts, rows_text
+from .numbers import rows_text
+from .text import Edits, Text, decoded
 
 # Faces that share a normal get their own once they turn further apart than this.
 _SPLIT_COSINE = np.cos(np.radians(2))
@@ -81,7 +82,7 @@ class ObjFile(MeshFile):
 
     def write(self, path: Path, deformation: Deformation) -> None:
         edits = [self.text.changes(self._vertex_words, self.points, deformation.points)]
-        if len(self._normals) and edits[0].texts:
+        if len(self._normals) and len(edits[0].texts):
             edits += self._normal_edits(deformation.jacobians)
         write_bytes(path, self.text.edited(edits))
         self._bring_materials(path.parent)
@@ -119,12 +120,12 @@ class ObjFile(MeshFile):
             # Each added normal follows the one that it comes from, so later numbers shift.
             numbers = normal + np.searchsorted(normal[added], normal) + 1
             numbers[added] = normal[added] + np.arange(added.sum()) + 2
-            edits.append(Edits(*self._normal_spans, number_texts(numbers[use_of_corner])))
+            edits.append(Edits(*self._normal_spans, numbers.astype("S")[use_of_corner]))
             places = self.text.ends[self._normal_words[normal[added], 2]]
             newline = re.search(rb"\r\n|\r|\n", self.text.data)
             lines = rows_text("vn %r %r %r\n", carried[added]).splitlines()
             edits.append(
-                Edits(places, places, [(newline[0] if newline else b"\n") + line for line in lines])
+                Edits(places, places, np.char.add(newline[0] if newline else b"\n", lines))
             )
         return edits
 

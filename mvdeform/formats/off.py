@@ -11,7 +11,8 @@ from ..files import read_bytes, write_bytes
 from ..normals import carry_normals
 from ..polygons import Polygons
 from .mesh_file import COLOURS, NORMALS, UVS, Deformation, MeshFile
-from .text import Text, rows_text
+from .numbers import rows_text
+from .text import Text
 
 
 class OffFile(MeshFile):

@@ -9,8 +9,8 @@ from ..arrays import Floats
 from ..errors import Error
 from ..files import write_bytes
 from ..polygons import Polygons
+from .numbers import parse_number
 from .obj import ObjFile, geometry_bytes
-from .text import parse_number
 
 VERSION = 1
 

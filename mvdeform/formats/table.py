@@ -9,7 +9,8 @@ from ..arrays import Floats, Ints, lengths
 from ..files import read_bytes, write_bytes
 from ..normals import carry_normals
 from .mesh_file import NORMALS, Deformation, MeshFile
-from .text import Text, decoded, parse_number, rows_text
+from .numbers import parse_number, rows_text
+from .text import Text, decoded
 
 _NUMERIC = r"[-+\u2212]?[.,]?\d[-+\d.,eEdD]*|[-+]?(?i:nan|inf)"
 _SPREADSHEET_ERROR = rb"#(?:N/A|[A-Z][A-Z/0]+[!?])"

@@ -8,13 +8,15 @@ import codecs
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, ranges
 from ..errors import Error
+from .numbers import number_texts, parse_number
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -34,7 +36,7 @@ class Edits(NamedTuple):
 
     starts: Ints
     ends: Ints
-    texts: list[bytes]
+    texts: NDArray[Any]  # of bytes. Zero bytes in them are left out.
 
 
 def decoded(path: Path, data: bytes) -> tuple[bytes, str | None]:
@@ -49,11 +51,6 @@ def decoded(path: Path, data: bytes) -> tuple[bytes, str | None]:
         raise Error(
             f"{path} starts as {found[0].upper()} text but is cut off or damaged."
         ) from None
-
-
-def number_texts(values: Floats | Ints) -> list[bytes]:
-    """The shortest text that reads back as each value."""
-    return (b"%r " * values.size % tuple(values.reshape(-1).tolist())).split()
 
 
 class Text:
@@ -94,7 +91,8 @@ class Text:
         firsts = np.r_[0, np.searchsorted(self.starts, breaks)]
         sizes = np.diff(firsts)
         self.lines, self.sizes = firsts[:-1][sizes > 0], sizes[sizes > 0]
-        self.breaks = breaks
+        self.breaks, self._line_starts = breaks, self.starts[self.lines]
+        self._keyword_widths = self.ends[self.lines] - self._line_starts
 
     def word(self, index: int) -> str:
         return self.data[self.starts[index] : self.ends[index]].decode(errors="replace")
@@ -120,8 +118,7 @@ class Text:
 
     def lines_of(self, keyword: str) -> Ints:
         """The lines that start with this word, in either case."""
-        starts = self.starts[self.lines]
-        lines = np.flatnonzero(self.ends[self.lines] - starts == len(keyword))
+        starts, lines = self._line_starts, np.flatnonzero(self._keyword_widths == len(keyword))
         for offset, letter in enumerate(keyword.encode()):
             lines = lines[self.bytes[starts[lines] + offset] | 32 == letter | 32]
         return lines
@@ -200,32 +197,25 @@ class Text:
 
     def edited(self, edits: Iterable[Edits]) -> bytes:
         """The file with these spans replaced, in its own encoding."""
-        all_starts, all_ends, all_texts = zip(*edits, strict=True)
-        starts, ends = np.concatenate(all_starts), np.concatenate(all_ends)
-        texts = [text for some in all_texts for text in some]
-        order, pieces, position = np.argsort(starts, kind="stable"), [], 0
+        starts, ends, texts = map(np.concatenate, zip(*edits, strict=True))
+        order, source = np.argsort(starts, kind="stable"), np.frombuffer(self.data, np.uint8)
+        pieces, position = [], 0
         for first in range(0, len(order), _CHUNK):
             part = order[first : first + _CHUNK]
-            kept = zip([position, *ends[part[:-1]].tolist()], starts[part].tolist(), strict=True)
-            woven: list[bytes] = [b""] * (2 * len(part))
-            woven[::2] = [self.data[a:b] for a, b in kept]
-            woven[1::2] = [texts[i] for i in part.tolist()]
-            pieces.append(b"".join(woven))
-            position = ends[part[-1]]
+            letters = texts[part].view(np.uint8).reshape(len(part), -1)
+            # Runs of kept bytes take turns with the old spans, and then with the new texts.
+            kept = starts[part] - np.r_[position, ends[part[:-1]]]
+            turns = np.tile([True, False], len(part))
+            old = np.repeat(turns, np.c_[kept, ends[part] - starts[part]].reshape(-1))
+            new = np.repeat(turns, np.c_[kept, np.count_nonzero(letters, axis=1)].reshape(-1))
+            piece = np.empty(len(new), dtype=np.uint8)
+            piece[new], piece[~new] = (
+                source[position : position + len(old)][old],
+                letters[letters > 0],
+            )
+            pieces.append(piece.tobytes())
+            position += len(old)
         data = b"".join([*pieces, self.data[position:]])
         if self._encoding:
             return data.decode("utf-8", "surrogatepass").encode(self._encoding, "surrogatepass")
         return data
-
-
-def parse_number(word: str) -> float | None:
-    """Also reads Fortran's exponents and the typographic minus."""
-    try:
-        return float(re.sub(r"(?<=[\d.])[dD]", "e", word.replace("\u2212", "-")))
-    except ValueError:
-        return None
-
-
-def rows_text(template: str, rows: Floats | Ints) -> bytes:
-    """`template`, with a %r for each column, filled in for every row."""
-    return template.encode() * len(rows) % tuple(rows.reshape(-1).tolist())

@@ -2,6 +2,8 @@
 
 from .binding import Binding, bind
 from .cage import Cage
+from .caging.checking import check
+from .caging.making import make_cage
 from .errors import CageWarning, Error
 from .once import deform, mean_value_coordinates
 
@@ -12,6 +14,8 @@ __all__ = [
     "CageWarning",
     "Error",
     "bind",
+    "check",
     "deform",
+    "make_cage",
     "mean_value_coordinates",
 ]

@@ -70,6 +70,25 @@ class Binding:
         motion = motion_of(self.cage, self.method, posed, normals, normal_offsets)
         return motion.shaped(Evaluation(self.cage, self.method, self.points).jacobians(motion))
 
+    def fit(
+        self,
+        indices: Any,
+        targets: Any,
+        pinned: Any = (),
+        start: Any = None,
+        normals: Any = None,
+        normal_offsets: Any = None,
+    ) -> Floats:
+        """The posed cage, (v, 3), that takes the model points `indices` to (k, 3) `targets`.
+
+        It differs as little and as smoothly as it can from the pose `start`, by default the rest
+        cage. The cage vertices in `pinned` stay where they are. Targets that cannot all be met are
+        fitted by regularised least squares.
+        """
+        from .fitting import fit
+
+        return fit(self._contents, indices, targets, pinned, start, normals, normal_offsets)
+
     def save(self, path: PathLike) -> None:
         """Write a binding file, .mvd, that holds the cage and the rest points as well."""
         storage.save(path, self._contents)

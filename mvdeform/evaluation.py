@@ -46,7 +46,7 @@ class Evaluation:
                 )
 
     def _run(
-        self, rows: Rows, use: Callable[[slice, Floats], None], progress: Progress | None
+        self, rows: Rows, use: Callable[[slice, Floats], object], progress: Progress | None
     ) -> Bools:
         """Hand each block's rows to `use`, and return which points are outside."""
         outside = np.empty(len(self._points), dtype=bool)
@@ -61,6 +61,10 @@ class Evaluation:
 
     def _values(self) -> Rows:
         return self._method.values(self._surface, len(self._points))
+
+    def scan(self, use: Callable[[slice, Floats], object] = lambda block, tile: None) -> Bools:
+        """Show each block's rows to `use`, keep none, and return which points are outside."""
+        return self._run(self._values(), use, None)
 
     def fill(self, matrix: Floats, progress: Progress | None = None) -> Bools:
         """Fill the (controls, n) matrix, and return which points are outside."""

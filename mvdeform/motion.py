@@ -77,24 +77,23 @@ def posed_normals(cage: Cage, frames: Floats, normals: Any = None, offsets: Any 
     if normals is None or isinstance(normals, str):
         if normals not in (None, "scaled", "unit"):
             raise Error(f"normals must be 'scaled', 'unit' or an array, not {normals!r}.")
-        triangles = topology.triangles(frames - cage._centre)
-        # A mirrored cage's faces wind inward.
-        vectors = (
-            area_vectors(triangles) * np.where(signed_volume(triangles) < 0, -1, 1)[:, None, None]
-        )
-        areas = lengths(vectors)
-        growth = areas / lengths(area_vectors(topology.triangles(cage.vertices - cage._centre)))
-        if normals == "unit":
-            size = (growth > _COLLAPSED).astype(float)
-        else:
-            size = growth ** (1 / (cage.dimension - 1))
-        result = vectors * (size / np.where(areas > 0, areas, 1))[..., None]
+        result = triangle_normals(cage, topology.triangles(frames - cage._centre), normals)
     else:
         result = _vectors(normals, "normals", len(topology.corners), "triangle", frames)
     if offsets is None:
         return result
     offsets = _vectors(offsets, "normal offsets", len(cage._polygons), "face", frames)
     return result + offsets[:, topology.triangle_faces]
+
+
+def triangle_normals(cage: Cage, triangles: Floats, normals: str | None) -> Floats:
+    """The scaled or unit outward normals of (frames, t, 3, 3) posed triangles."""
+    # A mirrored cage's faces wind inward.
+    vectors = area_vectors(triangles) * np.where(signed_volume(triangles) < 0, -1, 1)[:, None, None]
+    areas = lengths(vectors)
+    growth = areas / lengths(area_vectors(cage._topology.triangles(cage.vertices - cage._centre)))
+    size = growth > _COLLAPSED if normals == "unit" else growth ** (1 / (cage.dimension - 1))
+    return vectors * (size / np.where(areas > 0, areas, 1))[..., None]
 
 
 def _vectors(values: Any, what: str, count: int, item: str, frames: Floats) -> Floats:

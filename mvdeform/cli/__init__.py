@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import deforming, housekeeping
+from . import caging, deforming, housekeeping
 from .console import reported
 
 app = typer.Typer(
@@ -19,6 +19,8 @@ app = typer.Typer(
 app.command(context_settings={"allow_extra_args": True})(deforming.deform)
 app.command()(deforming.bind)
 app.command()(deforming.batch)
+app.command()(caging.cage)
+app.command()(caging.check)
 app.command()(housekeeping.demo)
 app.add_typer(housekeeping.cache, name="cache")
 

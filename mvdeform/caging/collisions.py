@@ -1,0 +1,109 @@
+"""Which triangles cross, and what a cage holds. NumPy alone, so that Blender can use it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints, area_vectors, lengths, unit
+from ..cage import Cage
+from ..evaluation import Evaluation
+
+_QUERIES = 2**13  # boxes that descend the tree together
+
+
+def overlapping_boxes(a: Floats, b: Floats) -> Iterator[tuple[Ints, Ints]]:
+    """Batches of the pairs whose bounding boxes meet, among (n, k, 3) and (m, k, 3) point sets."""
+    if not len(a) or not len(b):
+        return
+    # A complete binary tree over b, along a space-filling curve.
+    centres = b.mean(axis=1)
+    cells = ((centres - centres.min(axis=0)) / (np.ptp(centres, axis=0).max() or 1) * 1023).astype(
+        int
+    )
+    order = np.argsort(sum((cells >> bit & 1) @ [1, 2, 4] << 3 * bit for bit in range(10)))
+    bounds = np.full((1 << (len(b) - 1).bit_length(), 6), np.inf)
+    bounds[: len(b)] = np.c_[b.min(axis=1), -b.max(axis=1)][order]
+    levels = [bounds.T.copy()]
+    while levels[-1].shape[1] > 1:
+        levels.append(np.minimum(levels[-1][:, ::2], levels[-1][:, 1::2]))
+
+    limits = np.c_[a.max(axis=1), -a.min(axis=1)].T.copy()
+    for first in range(0, len(a), _QUERIES):
+        query = np.arange(first, min(first + _QUERIES, len(a)))
+        node = np.zeros_like(query)
+        for level in levels[::-1]:
+            if level is not levels[-1]:
+                query, node = np.r_[query, query], np.r_[2 * node, 2 * node + 1]
+            meet = (level.take(node, axis=1) <= limits.take(query, axis=1)).all(axis=0)
+            query, node = query[meet], node[meet]
+        yield query, order[node]
+
+
+def _pierces(a: Floats, b: Floats, tolerance: float) -> Bools:
+    """For (n, 3, 3) pairs, whether a side of `a` passes through `b`. Touching does not count."""
+    heights = np.einsum("nka,na->nk", a - b[:, :1], unit(area_vectors(b)))
+    sides = np.sign(heights) * (np.abs(heights) > tolerance)
+    pair, start = np.nonzero(sides * sides[:, [1, 2, 0]] < 0)
+    origin = a[pair, start]
+    spokes, ray = b[pair] - origin[:, None], a[pair, (start + 1) % 3] - origin
+    turns = np.einsum("nka,na->nk", np.cross(spokes, spokes[:, [1, 2, 0]]), ray)
+    slack = 1e-12 * np.abs(turns).sum(axis=1, keepdims=True)
+    hit = (turns >= -slack).all(axis=1) | (turns <= slack).all(axis=1)
+    return np.bincount(pair[hit], minlength=len(a)) > 0
+
+
+def crossings(a: Floats, b: Floats, same: bool = False) -> Ints:
+    """The (k, 2) pairs of triangles that cross. With `same`, each pair within `a` counts once."""
+    tolerance = 1e-11 * float(np.abs(b).max(initial=0))
+    found = [np.zeros((0, 2), dtype=int)]
+    for i, j in overlapping_boxes(a, b):
+        if same:
+            i, j = i[i < j], j[i < j]
+        hit = _pierces(a[i], b[j], tolerance) | _pierces(b[j], a[i], tolerance)
+        found.append(np.c_[i[hit], j[hit]])
+    return np.concatenate(found)
+
+
+def self_crossings(cage: Cage) -> Ints:
+    """The (k, 2) pairs of the cage's faces that cross each other."""
+    triangles = cage.triangles - cage._centre
+    pairs = cage._topology.triangle_faces[crossings(triangles, triangles, same=True)]
+    return np.unique(np.sort(pairs, axis=1), axis=0)
+
+
+def cutting_triangles(cage: Cage, points: Floats, triangles: Ints) -> Ints:
+    """The cage's triangles that cross the model's."""
+    return np.unique(
+        crossings((points - cage._centre)[triangles], cage.triangles - cage._centre)[:, 1]
+    )
+
+
+def outside_points(cage: Cage, points: Floats) -> Ints:
+    return np.flatnonzero(Evaluation(cage, "mean-value", points, exact=False).scan())
+
+
+def holds(cage: Cage, points: Floats, triangles: Ints) -> bool:
+    """Whether the cage has the whole model inside, and does not cross itself."""
+    return not (
+        len(self_crossings(cage))
+        or len(cutting_triangles(cage, points, triangles))
+        or len(outside_points(cage, points))
+    )
+
+
+def distances(points: Floats, triangles: Floats) -> Floats:
+    """From each point to the nearest of (t, 3, 3) triangles."""
+    from scipy.spatial import KDTree
+
+    result = KDTree(triangles.reshape(-1, 3)).query(points)[0]
+    reach = points[:, None] + result[:, None, None] * [[-1], [1]]
+    for i, j in overlapping_boxes(reach, triangles):
+        spokes, normals = triangles[j] - points[i, None], unit(area_vectors(triangles[j]))
+        sides = spokes[:, [1, 2, 0]] - spokes
+        along = np.clip(-(spokes * sides).sum(axis=2) / (sides * sides).sum(axis=2), 0, 1)
+        to_rim = lengths(spokes + along[..., None] * sides).min(axis=1)
+        above = (np.einsum("nka,na->nk", np.cross(spokes, sides), normals) >= 0).all(axis=1)
+        np.minimum.at(
+            result, i, np.where(above, np.abs((spokes[:, 0] * normals).sum(axis=1)), to_rim)
+        )
+    return result

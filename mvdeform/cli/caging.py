@@ -1,0 +1,63 @@
+"""The commands `cage` and `check`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..caging import checking, making
+from ..errors import counted
+from ..files import refuse_overwriting
+from .options import CAGE, MethodName, ModelPath
+
+
+def cage(
+    model: ModelPath,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="CAGE", help="The cage file to write.")
+    ],
+    faces: Annotated[int, typer.Option(metavar="N", help="The most triangles to use.")] = 200,
+    margin: Annotated[
+        float, typer.Option(help="The gap to the model, as a fraction of its size.")
+    ] = 0.01,
+    box: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CELLS", help="Make a box instead, with so many cells on each axis: 2 or 4,2,1."
+        ),
+    ] = None,
+) -> None:
+    """Make a closed cage that holds the whole model."""
+    from ..formats import check_writable
+
+    if box is not None and not re.fullmatch(r"\d+([,x]\d+[,x]\d+)?", box):
+        raise typer.BadParameter(f"--box takes one number or three, like 2 or 4,2,1, not {box!r}.")
+    refuse_overwriting([output], [model])
+    check_writable(output)
+    made = making.make_cage(
+        model, faces, margin, list(map(int, re.split("[,x]", box))) if box else None
+    )
+    made.save(output)
+    print(
+        f"Wrote {output} ({counted(len(made.vertices), 'vertex', 'vertices')}, "
+        f"{counted(len(made.faces), 'face')})"
+    )
+
+
+def check(
+    model: ModelPath,
+    cage: Annotated[Path, CAGE],
+    pose: Annotated[
+        Path | None,
+        typer.Option(metavar="POSED", readable=False, help="A moved cage to check as well."),
+    ] = None,
+    method: MethodName = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the whole report as JSON.")
+    ] = False,
+) -> None:
+    """Say whether a set-up will work. Exits with 1 if `deform` would fail."""
+    report = checking.check(model, cage, pose, method)
+    print(report.to_json() if as_json else report)
+    raise typer.Exit(0 if report.ok else 1)

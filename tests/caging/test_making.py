@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+import pyvista as pv
+import trimesh
+
+import mvdeform as mv
+from mvdeform import formats
+from mvdeform.caging.collisions import crossings, distances
+from mvdeform.caging.remeshing import quality
+from mvdeform.formats.vtk import poly_data
+
+from common import cli
+from shapes import assert_close, scatter
+
+
+def surface(cage):
+    return pv.PolyData.from_regular_faces(cage.vertices, cage.faces)
+
+
+def assert_good(cage, model, budget):
+    """By trimesh's and VTK's tests, not ours."""
+    mesh = trimesh.Trimesh(cage.vertices, cage.faces, process=False)
+    assert mesh.is_volume
+    assert 0.9 * budget <= len(cage.faces) <= budget
+    assert quality(cage.triangles).min() > 0.25
+    assert (model.compute_implicit_distance(surface(cage))["implicit_distance"] < 0).all()
+    if model.n_cells and model.faces.size:
+        assert surface(cage).collision(model.triangulate())[1] == 0
+    assert not mv.check(model, cage).cage.self_intersections
+
+
+@pytest.mark.parametrize("name", ["arm", "spot", "penguin"])
+def test_real_models(corpus, name):
+    mesh = formats.read(corpus / "cages" / name / "model.obj")
+    cage = mv.make_cage(mesh.path, faces=300)
+    assert_good(cage, poly_data(mesh.points, mesh.polygons), 300)
+    if name == "arm":
+        assert surface(cage).volume < surface(mv.Cage.load(mesh.path.with_name("cage.obj"))).volume
+    if name == "spot":  # a cut below the belly meets four sleeves
+        legs = surface(cage).slice("y", (0, mesh.points[:, 1].min() + 0.05, 0))
+        assert legs.connectivity()["RegionId"].max() == 3
+
+
+MODELS = {
+    "one quad": lambda: pv.Plane(i_resolution=1, j_resolution=1),
+    "open tube": lambda: pv.Cylinder(capping=False, height=3).triangulate(),
+    "two parts": lambda: pv.Sphere() + pv.Cube(center=(3, 0, 0)),
+    "soup": lambda: (
+        pv.ParametricTorus(u_res=20, v_res=10).shrink(0.9).extract_surface(algorithm=None)
+    ),
+    "dense cloud": lambda: pv.PolyData(pv.Icosphere(nsub=3).points * [2, 1, 1]),
+    "sparse cloud": lambda: pv.PolyData(scatter(40)),
+    "line": lambda: pv.PolyData(np.linspace([0, 0, 0], [1.0, 0, 0], 200)),
+}
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_what_users_have(kind):
+    model = MODELS[kind]()
+    assert_good(mv.make_cage(model, faces=80), model, 80)
+
+
+def test_the_same_input_gives_the_same_cage_at_any_scale():
+    ball = trimesh.creation.icosphere(2)
+    cage = mv.make_cage(ball, 12, margin=0.1)
+    assert distances(ball.vertices, cage.triangles).min() == pytest.approx(0.1 * 12**0.5, rel=0.15)
+    for scale in (1, 2.0**-30, 2.0**30):
+        scaled = trimesh.Trimesh(ball.vertices * scale, ball.faces, process=False)
+        assert np.array_equal(mv.make_cage(scaled, 12, margin=0.1).vertices, cage.vertices * scale)
+
+
+def test_a_budget_too_small_for_the_parts_gives_a_looser_cage():
+    model = pv.merge(
+        [pv.Icosphere(radius=0.3, center=(x, y, 0), nsub=1) for x in range(3) for y in range(3)]
+    )
+    assert_good(mv.make_cage(model, faces=20), model, 20)
+
+
+def test_a_box(tmp_path):
+    np.save(tmp_path / "a.npy", [[0, 0, 0], [3, 4, 0]])
+    cli("cage", "a.npy", "-o", "a.obj", "--box", "3,2,1", "--margin", "0.1", cwd=tmp_path)
+    cage = mv.Cage.load(tmp_path / "a.obj")
+    assert cage.faces.shape == (22, 4)
+    assert_close(np.unique(cage.vertices[:, 1]), [-0.5, 2, 4.5], 1e-15)
+    assert np.ptp(mv.make_cage(tmp_path / "a.npy", box=1, margin=0).vertices[:, 2]) > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"faces": 5}, "at least 12"),
+        ({"margin": -1}, "fraction"),
+        ({"box": (1, 2)}, "each axis"),
+        ({"model": np.ones((4, 3))}, "no extent"),
+    ],
+)
+def test_bad_requests(options, message):
+    with pytest.raises(mv.Error, match=message):
+        mv.make_cage(**{"model": scatter(9)} | options)
+
+
+def test_crossings_and_distances_against_peers():
+    rng = np.random.default_rng(0)
+    a, b = (rng.random((150, 1, 3)) + rng.normal(0, 0.1, (150, 3, 3)) for _ in range(2))
+    from vtkmodules.vtkCommonDataModel import vtkTriangle
+
+    expected = {
+        (i, j)
+        for i in range(150)
+        for j in range(150)
+        if vtkTriangle.TrianglesIntersect(*a[i], *b[j])
+    }
+    assert set(map(tuple, crossings(a, b).tolist())) == expected
+    assert len(expected) > 50
+    soup = trimesh.Trimesh(a.reshape(-1, 3), np.arange(450).reshape(-1, 3))
+    assert_close(
+        distances(b[:, 0], a), trimesh.proximity.closest_point_naive(soup, b[:, 0])[1], 1e-12
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import Floats, as_points
 from .cage import Cage
+from .coordinates import has_normal_control
 from .errors import Error
 from .polygons import Polygons
 
@@ -64,8 +65,9 @@ def mesh_of(value: Any) -> tuple[Any, Polygons | None]:
     if is_path(value):
         from . import formats
 
-        mesh = formats.read(value)
-        return mesh.points, mesh.polygons
+        value = formats.read(value)
+    if isinstance(getattr(value, "polygons", None), Polygons):  # a file that has been read
+        return value.points, value.polygons
     if isinstance(value, Cage):
         return value.vertices, value._polygons
     if is_instance(value, "trimesh", "Trimesh"):
@@ -110,15 +112,18 @@ def checked_pose(cage: Cage, posed: Any) -> Pose:
         cage._check_pose(vertices, pose.polygons)
     except Error as error:
         raise Error(f"{posed}: {error}" if is_path(posed) else str(error)) from None
+    if pose.method and not has_normal_control(pose.method):
+        pose = pose._replace(normal_offsets=None)  # kept in the file, but not in effect
     return pose._replace(vertices=vertices)
 
 
 def _joined(poses: list[Pose], cage: Cage) -> Pose:
     frames = [pose.vertices.reshape(-1, *cage.vertices.shape) for pose in poses]
+    method = poses[0].method
     if all(pose.normal_offsets is None for pose in poses):
-        return Pose(np.concatenate(frames))
+        return Pose(np.concatenate(frames), None, method)
     none = np.zeros((len(cage._polygons), 3))
     offsets = [none if pose.normal_offsets is None else pose.normal_offsets for pose in poses]
     return Pose(
-        np.concatenate(frames), None, None, np.repeat(offsets, list(map(len, frames)), axis=0)
+        np.concatenate(frames), None, method, np.repeat(offsets, list(map(len, frames)), axis=0)
     )

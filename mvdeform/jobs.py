@@ -67,13 +67,13 @@ class Job:
 
     def pose_files(self) -> list[Path]:
         """With patterns expanded in natural order, 2 before 10."""
-        files = [file for pose in self._pose_list() for file in _matches(Path(pose))]
+        files = [file for pose in self._pose_list() for file in matching_files(Path(pose))]
         if not files:
             raise Error("The job has no pose. Give at least one.")
         return files
 
 
-def _matches(pattern: Path) -> list[Path]:
+def matching_files(pattern: Path) -> list[Path]:
     if os.path.lexists(pattern) or not re.search(r"[*?[]", str(pattern)):
         return [pattern]
     # A folder that exists is meant as it is, whatever characters its name has.

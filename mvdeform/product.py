@@ -13,12 +13,15 @@ _NUMPY_TILE = 2**16
 _RUN = 2048  # points whose sums stay in the first-level cache
 
 
-def apply_matrix(matrix: Floats, points: Floats, motion: Motion) -> Floats:
-    """The moved points, (frames, n, 3), for a (controls, n) matrix."""
+def apply_matrix(matrix: Floats, points: Floats, motion: Motion, small: int = _SMALL) -> Floats:
+    """The moved points, (frames, n, 3), for a (controls, n) matrix.
+
+    A `small` matrix is always summed in float64 by NumPy, so its results never vary.
+    """
     frames = len(motion.residual)
     result = np.empty((frames, *points.shape))
     kernel = _KERNELS[matrix.dtype.itemsize]
-    large = matrix.size >= _SMALL or requested_backend() == "numba"
+    large = matrix.size >= small or requested_backend() == "numba"
     seconds = matrix.size * (1 + frames / 8) * _NUMPY_SECONDS
     if large and points.shape[1] == 3 and kernel.compiles(seconds):
         affine = np.concatenate([motion.linear, motion.shift[:, None]], axis=1)

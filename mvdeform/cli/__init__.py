@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import caging, deforming, housekeeping
+from . import cache, caging, deforming, viewing
 from .console import reported
 
 app = typer.Typer(
@@ -21,8 +21,9 @@ app.command()(deforming.bind)
 app.command()(deforming.batch)
 app.command()(caging.cage)
 app.command()(caging.check)
-app.command()(housekeeping.demo)
-app.add_typer(housekeeping.cache, name="cache")
+app.command()(viewing.view)
+app.command()(viewing.demo)
+app.add_typer(cache.app, name="cache")
 
 
 def _show_version(wanted: bool) -> None:

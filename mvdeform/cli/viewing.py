@@ -1,0 +1,88 @@
+"""The commands `view` and `demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..cage import Cage
+from .options import CAGE, MethodName, ModelPath
+
+_DEMO_FOLDER = Path("mvdeform-demo")
+
+
+def view(
+    model: ModelPath,
+    cage: Annotated[Path | None, CAGE] = None,
+    pose: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="POSED",
+            help="A pose to start from. For a sequence: repeat it, or give a pattern or an .npy.",
+        ),
+    ] = None,
+    method: MethodName = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FOLDER",
+            help="Where to save. The default is the model's folder.",
+        ),
+    ] = None,
+    screenshot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Write a picture, and open no window.")
+    ] = None,
+    gif: Annotated[
+        Path | None,
+        typer.Option("--gif", metavar="GIF", help="Write an animation, and open no window."),
+    ] = None,
+    colours: Annotated[
+        str,
+        typer.Option(
+            "--colours", "--colors", metavar="MODE", help="plain, influence, stretch or problems."
+        ),
+    ] = "plain",
+) -> None:
+    """Pose a model by hand in a window. Without a cage, it makes one."""
+    from .. import viewer
+
+    viewer.view(
+        model,
+        cage,
+        pose or None,
+        method,
+        output=output,
+        screenshot=screenshot,
+        gif=gif,
+        colours=colours,
+    )
+    for picture in filter(None, (screenshot, gif)):
+        print(f"Wrote {picture}")
+
+
+def demo(
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FOLDER", help="Write the files there, and open no window."
+        ),
+    ] = None,
+    name: Annotated[
+        str, typer.Option("--model", metavar="NAME", help="The model: fish, cactus or vase.")
+    ] = "fish",
+) -> None:
+    """Open a bundled model in the viewer. Without a display, deform it and say what was written."""
+    from .. import viewer
+    from ..demo import demo_files, write_demo
+    from ..viewer.display import has_display
+
+    if output is None and has_display():
+        model, cage, pose = demo_files(name)
+        viewer.view(model, Cage.load(cage), pose, output=_DEMO_FOLDER)
+        return
+    model, cage, pose, result = write_demo(name, output or _DEMO_FOLDER)
+    print(f"Wrote the model, its cage and a pose:\n  {model}\n  {cage}\n  {pose}")
+    print(f"Wrote the deformed model:\n  {result}")
+    print(f"The same by hand:\n  mvdeform deform {model} --cage {cage} --pose {pose} -o {result}")

@@ -1,0 +1,5 @@
+"""The interactive viewer."""
+
+from .opening import view
+
+__all__ = ["view"]

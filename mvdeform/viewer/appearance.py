@@ -1,0 +1,93 @@
+"""A model as it is drawn: triangles with their colours or texture, split along sharp edges."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyvista as pv
+
+from ..arrays import Floats, Ints, as_points
+from ..errors import collecting_warnings
+from ..formats import conversion, foreign, vtk
+from ..formats.mesh_file import COLOURS, MATERIALS, NO_FACES, UVS, MeshFile
+from ..inputs import is_pyvista, is_trimesh, mesh_of
+from ..polygons import Polygons
+from ..splitting import triangulate
+from ..topology import coincident
+
+_SHARP_DEGREES = 40
+
+
+class Appearance(NamedTuple):
+    mesh: Any  # PolyData in float64, perhaps with the array "RGBA"
+    texture: Any
+    triangles: Ints
+    groups: Ints  # for `Shader`
+
+
+class _AtRest(NamedTuple):
+    points: Floats
+
+    @property
+    def jacobians(self) -> Floats:
+        return np.broadcast_to(np.eye(3), (len(self.points), 3, 3))
+
+    def elsewhere(self, points: Floats) -> "_AtRest":
+        return _AtRest(points)
+
+
+def appearance_of(model: Any) -> Appearance:
+    """`model` is a `MeshFile`, or anything that `bind` takes but a path."""
+    mesh, texture = _coloured(model)
+    if mesh is None:
+        vertices, polygons = mesh_of(model)
+        points = as_points(vertices, "the model")
+        mesh = vtk.poly_data(points, Polygons.triangles(triangulate(points, polygons or NO_FACES)))
+    mesh.points = np.array(mesh.points, dtype=np.float64)
+    if not mesh.GetNumberOfPolys():
+        return Appearance(mesh, None, np.zeros((0, 3), dtype=int), np.arange(mesh.n_points))
+    if not (mesh.point_data or mesh.cell_data):
+        mesh = mesh.clean(polys_to_lines=False)  # welds soups, and drops a volume's inner points
+    mesh = mesh.compute_normals(
+        cell_normals=False, split_vertices=True, feature_angle=_SHARP_DEGREES
+    )
+    normals, first = np.asarray(mesh.point_data["Normals"]), coincident(np.asarray(mesh.points), 0)
+    smooth = (normals * normals[first]).sum(axis=1) > np.cos(np.radians(_SHARP_DEGREES))
+    return Appearance(
+        mesh, texture, mesh.regular_faces, np.where(smooth, first, np.arange(len(first)))
+    )
+
+
+def _coloured(model: Any) -> tuple[Any, Any]:
+    """PolyData and a texture if the model has colours of its own."""
+    if isinstance(model, MeshFile) and model.extras & {COLOURS, UVS, MATERIALS}:
+        with collecting_warnings():
+            scene = conversion.scene_with_looks(model, _AtRest(model.points))
+        model = scene and foreign.joined(scene)
+    model = getattr(model, "data_set", model)
+    if is_pyvista(model):
+        colours = [
+            a
+            for a in model.point_data.values()
+            if a.dtype == np.uint8 and a.shape[1:] in ((3,), (4,))
+        ]
+        for first in itertools.islice(colours, 1):
+            points = np.asarray(model.points, dtype=np.float64)
+            mesh = vtk.poly_data(
+                points, Polygons.triangles(triangulate(points, vtk.surface_polygons(model)))
+            )
+            mesh.point_data["RGBA"] = np.array(first)
+            return mesh, None
+    if not is_trimesh(model) or not model.visual.kind:
+        return None, None
+    mesh = conversion.poly_data_with_looks(model)
+    if model.visual.kind != "texture":
+        return mesh, None
+    material = model.visual.material
+    image = getattr(material, "baseColorTexture", None) or getattr(material, "image", None)
+    if image is not None and min(image.size) > 2 and mesh.active_texture_coordinates is not None:
+        return mesh, pv.numpy_to_texture(np.array(image.convert("RGB")))
+    if not material.name or material.name == "material_0":  # trimesh's stand-in for a missing one
+        return None, None
+    mesh.point_data["RGBA"] = np.tile(material.main_color, (mesh.n_points, 1))
+    return mesh, None

@@ -1,0 +1,79 @@
+"""Saving from the viewer. It picks names that no file has, and then keeps to them."""
+
+import itertools
+import os
+from pathlib import Path
+from typing import Any
+
+from .. import formats
+from ..arrays import as_points
+from ..coordinates import has_normal_control
+from ..deformation import PoseEffect
+from ..evaluation import Evaluation
+from ..formats.mesh_file import NO_FACES, MeshFile
+from ..formats.pose import write_pose
+from ..inputs import mesh_of
+from ..motion import motion_of
+from .editing import Editor
+
+
+class Saver:
+    """Writes NAME_pose.obj, NAME_deformed in the model's format and, if wanted, NAME_cage.obj."""
+
+    def __init__(self, model: Any, folder: Path, with_cage: bool) -> None:
+        self._model, self.folder, self._with_cage = model, folder, with_cage
+        self._name = model.path if isinstance(model, MeshFile) else Path("model.ply")
+        if isinstance(model, MeshFile) and self._name.suffix.lower() not in model.suffixes:
+            self._name = self._name.with_suffix(model.suffixes[0])
+        self._stem: str | None = None
+
+    def _path(self, ending: str) -> Path:
+        if self._stem is None:
+            names = (
+                [name.lower() for name in os.listdir(self.folder)] if self.folder.is_dir() else []
+            )
+            endings = ("_pose", "_deformed", *["_cage"] * self._with_cage)
+            stems = (self._name.stem + f"-{n}" * (n > 1) for n in itertools.count(1))
+            self._stem = next(
+                stem
+                for stem in stems
+                if not any(
+                    name.startswith(tuple(stem.lower() + e for e in endings)) for name in names
+                )
+            )
+        return self.folder / (self._stem + ending)
+
+    def move_to(self, folder: Path) -> None:
+        self.folder, self._stem = folder, None
+
+    def save_poses(self, editor: Editor, method: str) -> list[Path]:
+        """The current pose and every edited one."""
+        written = []
+        if self._with_cage:
+            editor.cage.save(path := self._path("_cage.obj"))
+            written.append(path)
+        for frame in sorted({editor.frame, *editor.unsaved_frames()}):
+            path = self._path("_pose" + f"_{frame:04d}" * (len(editor.frames) > 1) + ".obj")
+            state = editor.frames[frame]
+            write_pose(path, state.vertices, editor.cage._polygons, method, state.offsets)
+            written.append(path)
+        editor.mark_saved()
+        return written
+
+    def save_model(self, editor: Editor, method: str) -> Path:
+        state, path = editor.committed, self._path("_deformed" + self._name.suffix)
+        vertices, polygons = mesh_of(self._model)
+        rest = as_points(vertices, "the model")
+        motion = motion_of(
+            editor.cage,
+            method,
+            state.vertices,
+            None,
+            state.offsets if has_normal_control(method) else None,
+        )
+        moved = Evaluation(editor.cage, method, rest).deform(motion)[0][0]
+        if isinstance(self._model, MeshFile):
+            formats.write(self._model, path, PoseEffect(editor.cage, method, motion, rest, moved))
+        else:
+            formats.write_geometry(path, moved, polygons or NO_FACES)
+        return path

@@ -1,0 +1,212 @@
+"""What the window shows."""
+
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from vtkmodules.vtkRenderingCore import vtkCellPicker
+
+from ..arrays import Floats, Ints, lengths
+from ..formats.vtk import poly_data
+from .appearance import Appearance
+from .colouring import Colouring
+from .editing import Editor
+from .following import Shader
+from .gestures import Projection
+
+_BACKGROUND, _SKY = "#20242c", "#485161"
+_CLAY, _WIRE, _TEXT, _ALARM = "#d9c9b2", "#9fc4ea", "#e4e8ee", "#ff8a80"
+_HANDLE, _SELECTED, _ARROW = (110, 185, 255), (255, 165, 40), "#7dffa8"
+
+
+class Scene:
+    def __init__(
+        self, appearance: Appearance, up: int, off_screen: bool, size: tuple[int, int]
+    ) -> None:
+        self.plotter = plotter = pv.Plotter(
+            off_screen=off_screen, window_size=list(size), title="mvdeform"
+        )
+        plotter.set_background(_BACKGROUND, top=_SKY)
+        plotter.enable_anti_aliasing("msaa", multi_samples=4)
+        self._appearance, self._up = appearance, up
+        self._shader = Shader(appearance.triangles, appearance.groups)
+        self.model = appearance.mesh
+        self._colouring_name: str | None = ""
+        self._arrows: Any = None
+        self._box: Any = None
+        self._cage: Any = None
+        self.colour(None)
+        self._status = self._text((0.012, 0.015), "bottom")
+        self.help = self._text((0.012, 0.985), "top")
+        self.help.prop.font_family = "courier"
+        self.help.prop.bold = True
+        self.frame_all()
+
+    def _text(self, place: tuple[float, float], edge: str) -> Any:
+        actor = self.plotter.add_text("", position=place, viewport=True, font_size=7, color=_TEXT)
+        actor.prop.justification_vertical = edge
+        actor.prop.SetLineSpacing(1.2)
+        return actor
+
+    def add_cage(self, editor: Editor) -> None:
+        self._cage = poly_data(editor.state.vertices, editor.cage._polygons)
+        self.plotter.add_mesh(
+            self._cage,
+            style="wireframe",
+            color=_WIRE,
+            line_width=1.4,
+            lighting=False,
+            reset_camera=False,
+        )
+        self._faces = self.plotter.add_mesh(
+            self._cage, color=_WIRE, opacity=0.05, lighting=False, reset_camera=False
+        )
+        self._handles = pv.PolyData(editor.state.vertices[editor.handles])
+        self._handles["colour"] = np.zeros((len(editor.handles), 3), dtype=np.uint8)
+        size = float(np.clip(60 / len(editor.handles) ** 0.33, 7, 16))
+        self.plotter.add_mesh(
+            self._handles,
+            rgb=True,
+            point_size=size,
+            render_points_as_spheres=True,
+            ambient=0.45,
+            reset_camera=False,
+        )
+        self.frame_all()
+
+    def frame_all(self) -> None:
+        """Look at the broad side, a little from above and from the right."""
+        thin = int(np.argmin(np.ptp(self.model.points, axis=0)))
+        up = self._up if self._up != thin else 3 - self._up
+        front, above = np.eye(3)[thin] * (-1 if thin == 1 else 1), np.eye(3)[up]
+        self.plotter.camera.view_angle = 30
+        self.plotter.view_vector(
+            front + 0.25 * above + 0.35 * np.cross(above, front), above, render=False
+        )
+        projection = self.projection()
+        shown = self.model if self._cage is None else self._cage
+        spread = np.abs(projection.to_screen(shown.points)[:, :2] / projection.size - 0.5).max()
+        self.plotter.camera.Zoom(0.39 / max(spread, 0.05))
+
+    def show_model(self, points: Floats) -> None:
+        self.model.points[:] = points
+        if len(self._appearance.triangles):
+            self._shader.fill(points, normals := self.model.point_data["Normals"])
+            normals.VTKObject.Modified()
+
+    def show_cage(self, editor: Editor, roots: Floats, arrows: Floats) -> None:
+        self._cage.points[:] = editor.state.vertices
+        self._handles.points[:] = editor.state.vertices[editor.handles]
+        self._handles["colour"][:] = np.where(
+            editor.selected[editor.handles, None], _SELECTED, _HANDLE
+        )
+        self.plotter.remove_actor(self._arrows, render=False)
+        self._arrows = None
+        if len(roots):
+            places = pv.PolyData(roots)
+            places["arrow"], places["length"] = arrows, lengths(arrows)
+            shape = pv.Arrow(tip_length=0.3, tip_radius=0.09, shaft_radius=0.025)
+            glyphs = places.glyph(orient="arrow", scale="length", geom=shape)
+            glyphs.clear_data()
+            self._arrows = self.plotter.add_mesh(
+                glyphs, color=_ARROW, ambient=0.3, reset_camera=False, render=False
+            )
+
+    def show_box(self, corners: tuple[Floats, Floats] | None) -> None:
+        self.plotter.remove_actor(self._box, render=False)
+        self._box = None
+        if corners is not None:
+            (x0, y0), (x1, y1) = corners
+            self._box = _screen_line(
+                np.array([[x0, y0, 0], [x1, y0, 0], [x1, y1, 0], [x0, y1, 0], [x0, y0, 0]])
+            )
+            self.plotter.renderer.AddViewProp(self._box)
+
+    def colour(self, colouring: Colouring | None) -> None:
+        """Paint the model with values, or give it its own looks again."""
+        if colouring:
+            self.model.point_data.set_array(colouring.values, "values")
+        if (name := colouring and colouring.title) == self._colouring_name:
+            return
+        for title in list(self.plotter.scalar_bars.keys()):
+            self.plotter.remove_scalar_bar(title, render=False)
+        options: dict[str, Any] = {"color": _CLAY}
+        if colouring:
+            bar: dict[str, Any] = {
+                "title": name,
+                "color": _TEXT,
+                "title_font_size": 15,
+                "label_font_size": 14,
+                "n_labels": 0,
+            }
+            bar |= {"position_x": 0.73, "position_y": 0.89, "width": 0.25, "height": 0.08}
+            options = {"scalars": "values", "cmap": colouring.colours, "clim": colouring.limits}
+            options |= {
+                "annotations": colouring.labels,
+                "scalar_bar_args": bar,
+                "interpolate_before_map": colouring.smooth,
+            }
+        elif self._appearance.texture is not None:
+            options = {"texture": self._appearance.texture, "color": "white"}
+        elif "RGBA" in self.model.array_names:
+            options = {"scalars": "RGBA", "rgb": True}
+        self._colouring_name = name
+        self._model_actor = self.plotter.add_mesh(
+            self.model,
+            name="model",
+            ambient=0.18,
+            specular=0.25,
+            specular_power=30,
+            point_size=4,
+            reset_camera=False,
+            render=False,
+            **options,
+        )
+        self._model_actor.prop.interpolation = "phong"
+
+    def say(self, text: str, alarm: bool = False) -> None:
+        self._status.input = text.replace("|", "¦")  # VTK would start a new column
+        self._status.prop.color = _ALARM if alarm else _TEXT
+
+    def render(self) -> None:
+        self.plotter.renderer.ResetCameraClippingRange()
+        self.plotter.render_window.Render()
+
+    def projection(self) -> Projection:
+        renderer, origin = self.plotter.renderer, np.array(self.plotter.camera.focal_point)
+        renderer.ResetCameraClippingRange()
+        whole = self.plotter.camera.GetCompositeProjectionTransformMatrix(
+            renderer.GetTiledAspectRatio(), -1, 1
+        )
+        matrix = pv.array_from_vtkmatrix(whole)
+        matrix[:, 3] += matrix[:, :3] @ origin
+        return Projection(matrix, origin, np.array(self.plotter.window_size, dtype=float))
+
+    def pick_point(self, pixel: Floats) -> tuple[int, Floats] | None:
+        """The model's vertex under the pointer, and where the pointer's ray meets the model."""
+        picker = self._pick(
+            self._model_actor, pixel, 1e-6 if len(self._appearance.triangles) else 0.01
+        )
+        return (picker.GetPointId(), np.array(picker.GetPickPosition())) if picker else None
+
+    def pick_face(self, pixel: Floats) -> Ints | None:
+        """The corners of the cage's face under the pointer."""
+        picker = self._pick(self._faces, pixel, 1e-6)
+        return np.array(self._cage.get_cell(picker.GetCellId()).point_ids) if picker else None
+
+    def _pick(self, actor: Any, pixel: Floats, tolerance: float) -> Any:
+        picker = vtkCellPicker()
+        picker.SetTolerance(tolerance)
+        picker.PickFromListOn()
+        picker.AddPickList(actor)
+        return picker if picker.Pick(*pixel, 0, self.plotter.renderer) else None
+
+
+def _screen_line(pixels: Floats) -> Any:
+    from vtkmodules.vtkRenderingCore import vtkActor2D, vtkPolyDataMapper2D
+
+    mapper, actor = vtkPolyDataMapper2D(), vtkActor2D()
+    mapper.SetInputData(pv.lines_from_points(pixels.astype(float)))
+    actor.SetMapper(mapper)
+    actor.GetProperty().SetColor(*np.divide(_SELECTED, 255))
+    return actor

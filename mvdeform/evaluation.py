@@ -1,6 +1,7 @@
 """Running a method over all points, block by block: into a matrix, or straight into a result."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -46,34 +47,42 @@ class Evaluation:
                 )
 
     def _run(
-        self, rows: Rows, use: Callable[[slice, Floats], object], progress: Progress | None
+        self,
+        rows: Rows,
+        use: Callable[[slice, Floats], object],
+        progress: Progress | None,
+        part: slice = slice(None),
     ) -> Bools:
         """Hand each block's rows to `use`, and return which points are outside."""
-        outside = np.empty(len(self._points), dtype=bool)
+        points = self._points[part]
+        outside = np.empty(len(points), dtype=bool)
 
         def task(block: slice) -> None:
-            tile, depth = rows(self._local(self._points[block]))
+            tile, depth = rows(self._local(points[block]))
             outside[block] = depth < -_OUTSIDE
             use(block, tile)
 
-        run_blocks(task, len(self._points), rows.block, progress)
+        run_blocks(task, len(points), rows.block, progress)
         return outside
 
+    @cached_property
     def _values(self) -> Rows:
         return self._method.values(self._surface, len(self._points))
 
     def scan(self, use: Callable[[slice, Floats], object] = lambda block, tile: None) -> Bools:
         """Show each block's rows to `use`, keep none, and return which points are outside."""
-        return self._run(self._values(), use, None)
+        return self._run(self._values, use, None)
 
-    def fill(self, matrix: Floats, progress: Progress | None = None) -> Bools:
-        """Fill the (controls, n) matrix, and return which points are outside."""
+    def fill(
+        self, matrix: Floats, progress: Progress | None = None, part: slice = slice(None)
+    ) -> Bools:
+        """Fill the (controls, n) matrix for all points or a part, and return which are outside."""
 
         def use(block: slice, tile: Floats) -> None:
             tile[self._normals] *= self._unit
-            matrix[:, block] = tile
+            matrix[:, part][:, block] = tile
 
-        return self._run(self._values(), use, progress)
+        return self._run(self._values, use, progress, part)
 
     def _residual(self, motion: Motion) -> Floats:
         """(frames, 3, controls), with the normals' part in the method's units."""
@@ -90,7 +99,7 @@ class Evaluation:
             points = self._points[block]
             result[:, block] = points + (motion.affine(points) + (residual @ tile).swapaxes(1, 2))
 
-        return result, self._run(self._values(), use, progress)
+        return result, self._run(self._values, use, progress)
 
     def jacobians(self, motion: Motion, progress: Progress | None = None) -> Floats:
         """(frames, n, 3, 3): the derivative of output a by input b at [..., a, b]."""

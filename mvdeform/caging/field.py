@@ -6,9 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..arrays import Bools, Floats, Ints, lengths
-
-_ENCLOSED = 20  # of 26 directions: a place that sees the model in so many is within it
+from ..arrays import Floats, Ints
+from .voxels import enclosed, surface_samples, thinned
 
 
 class DistanceField:
@@ -17,8 +16,8 @@ class DistanceField:
     def __init__(self, points: Floats, triangles: Ints, step: float, reach: float) -> None:
         self.step, self.origin = step, points.min(axis=0) - reach
         shape = tuple(np.ceil((np.ptp(points, axis=0) + 2 * reach) / step).astype(int) + 1)
-        samples = _surface_samples(points, triangles, step / 2)
-        self.probes = samples[np.unique(_cells(samples, 2 * step), return_index=True)[1]]
+        samples = surface_samples(points, triangles, step / 2)
+        self.probes = thinned(samples, 2 * step)
         occupied = np.zeros(shape, dtype=bool)
         occupied[tuple(np.rint((samples - self.origin) / step).astype(int).T)] = True
         distance = ndimage.distance_transform_edt(~occupied) * step
@@ -31,7 +30,7 @@ class DistanceField:
             gap = float(np.median(tree.query(samples[:: len(samples) // 2000 + 1], 5)[0][:, -1]))
         thickness = max(step, min(gap, reach / 2))
         walls = distance < thickness
-        inside = ndimage.binary_fill_holes(walls | _enclosed(walls))
+        inside = ndimage.binary_fill_holes(walls | enclosed(walls))
         # The walls' thickness is not part of the model, and filled holes are surfaces too.
         core = ndimage.distance_transform_edt(inside) * step - thickness - step / 2
         beside = ndimage.distance_transform_edt(~inside) * step + thickness
@@ -73,45 +72,3 @@ class DistanceField:
         )
         mesh = grid.contour([0.0], values.reshape(-1, order="F"), method="flying_edges")
         return np.array(mesh.points, dtype=np.float64), np.array(mesh.regular_faces, dtype=np.int64)
-
-
-def _surface_samples(points: Floats, triangles: Ints, spacing: float) -> Floats:
-    """Points that leave no gap wider than about `spacing`, made by halving longest sides."""
-    samples, corners = [points], points[triangles]
-    while len(corners):
-        sides = lengths(corners[:, [1, 2, 0]] - corners)
-        wide = sides.max(axis=1) > 2 * spacing
-        turn = (sides[wide].argmax(axis=1)[:, None] + np.arange(3)) % 3
-        a, b, c = np.moveaxis(np.take_along_axis(corners[wide], turn[..., None], axis=1), 1, 0)
-        samples.append(middle := (a + b) / 2)
-        corners = np.concatenate(
-            [np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)]
-        )
-        # Slivers and stacked faces would multiply without adding anything new.
-        cells = np.sort(_cells(corners, spacing / 2), axis=1).view(np.uint64)
-        corners = corners[
-            np.unique(cells @ np.array([1, 2**31 + 11, 2**47 + 5], np.uint64), return_index=True)[1]
-        ]
-    every = np.concatenate(samples)
-    return every[np.unique(_cells(every, spacing / 2), return_index=True)[1]]
-
-
-def _cells(points: Floats, size: float) -> Ints:
-    return np.floor((points + 1) / size).astype(np.int64) @ np.array([1, 2**14, 2**28])
-
-
-def _enclosed(walls: Bools) -> Bools:
-    """Places behind walls from nearly all sides, like those inside a cup or a holed scan."""
-    count = np.zeros(walls.shape, dtype=np.int8)
-    for direction in itertools.product((-1, 0, 1), repeat=3):
-        if any(direction):
-            axis = next(axis for axis in range(3) if direction[axis])
-            hidden = walls.copy()
-            layers = np.moveaxis(hidden, axis, 0)[:: direction[axis]]
-            shifts = [shift for other, shift in enumerate(direction) if other != axis]
-            to = tuple(slice(max(shift, 0), shift if shift < 0 else None) for shift in shifts)
-            source = tuple(slice(max(-shift, 0), -shift if shift > 0 else None) for shift in shifts)
-            for previous, layer in itertools.pairwise(layers):
-                layer[to] |= previous[source]
-            count += hidden
-    return count >= _ENCLOSED

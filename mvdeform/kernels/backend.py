@@ -17,6 +17,8 @@ from . import lanes
 # Seconds of NumPy's work after which a kernel is worth loading, with and without numba's start-up.
 _PATIENCE_COLD, _PATIENCE_WARM = 0.4, 0.01
 
+kernel_folder: str | None = None  # for compiled kernels, if numba is not to choose
+
 _lock = threading.RLock()
 _registered: set[Callable[..., Any]] = set()
 
@@ -33,11 +35,6 @@ def requested_backend() -> str:
     if name not in ("auto", "numpy", "numba"):
         raise Error(f"MVDEFORM_BACKEND is {name!r}. Set it to 'numpy' or 'numba', or unset it.")
     return name
-
-
-def large_job_backend() -> str:
-    """The back end that a large job would run on."""
-    return "numba" if requested_backend() != "numpy" and _numba_problem() is None else "numpy"
 
 
 @functools.cache
@@ -106,10 +103,14 @@ def _compile(function: Any, name: str, example: tuple[Any, ...]) -> Callable[...
     )
     renamed.__qualname__ = f"{name}_{_source_digest()}"
     signature = tuple(map(numba.typeof, example))
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = usual_folder or kernel_folder or ""
     try:
         return numba.njit(signature, nogil=True, cache=True, **options)(renamed)
     except Exception:  # no folder can be written, or a cached file is damaged
         return numba.njit(signature, nogil=True, **options)(renamed)
+    finally:
+        numba.config.CACHE_DIR = usual_folder
 
 
 @functools.cache

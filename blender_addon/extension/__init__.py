@@ -1,0 +1,27 @@
+"""Cage deformation for Blender. Python binds, and Geometry Nodes deform."""
+
+import bpy
+
+from . import binding_operators, cage_operators, interface, result_operators
+
+_CLASSES = (
+    *binding_operators.CLASSES,
+    *result_operators.CLASSES,
+    *cage_operators.CLASSES,
+    *interface.CLASSES,
+)
+_register_classes, _unregister_classes = bpy.utils.register_classes_factory(_CLASSES)
+
+
+def register() -> None:
+    _register_classes()
+    bpy.types.Scene.mvdeform_method = binding_operators.method_property()
+    bpy.types.VIEW3D_MT_object.append(interface.draw_menu_entry)
+    bpy.types.VIEW3D_MT_edit_mesh_faces.append(interface.draw_face_menu_entry)
+
+
+def unregister() -> None:
+    bpy.types.VIEW3D_MT_edit_mesh_faces.remove(interface.draw_face_menu_entry)
+    bpy.types.VIEW3D_MT_object.remove(interface.draw_menu_entry)
+    del bpy.types.Scene.mvdeform_method
+    _unregister_classes()

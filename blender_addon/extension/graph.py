@@ -1,0 +1,118 @@
+"""Writing node groups as expressions."""
+
+from typing import Any
+
+import bpy
+
+Socket = Any  # an output socket, or a plain value for an input
+
+
+class Graph:
+    """A new Geometry Nodes group that serves as a modifier."""
+
+    def __init__(self, name: str) -> None:
+        self.tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
+        self.tree.is_modifier = True
+        self.tree.interface.new_socket(
+            "Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry"
+        )
+        self._inputs = self.tree.nodes.new("NodeGroupInput")
+        self.geometry = self.parameter("Geometry", "Geometry", "The mesh to change")
+
+    def parameter(self, name: str, kind: str, description: str, **settings: Any) -> Socket:
+        item = self.tree.interface.new_socket(
+            name, description=description, socket_type=f"NodeSocket{kind}"
+        )
+        for key, value in settings.items():
+            setattr(item, key, value)
+        return self._inputs.outputs[name]
+
+    def connect(self, value: Socket, socket: Any) -> None:
+        if isinstance(value, bpy.types.NodeSocket):
+            self.tree.links.new(value, socket)
+        elif value is not None:
+            socket.default_value = value
+
+    def node(self, kind: str, *inputs: Socket, **settings: Any) -> Any:
+        """Inputs fill the sockets that the settings leave in use. None keeps a default."""
+        node = self.tree.nodes.new(kind)
+        for key, value in settings.items():
+            setattr(node, key, value)
+        for value, socket in zip(inputs, (s for s in node.inputs if s.enabled), strict=False):
+            self.connect(value, socket)
+        return node
+
+    def value(self, kind: str, *inputs: Socket, **settings: Any) -> Socket:
+        return next(s for s in self.node(kind, *inputs, **settings).outputs if s.enabled)
+
+    def math(self, operation: str, *inputs: Socket) -> Socket:
+        return self.value("ShaderNodeMath", *inputs, operation=operation)
+
+    def vector(self, operation: str, *inputs: Socket) -> Socket:
+        return self.value("ShaderNodeVectorMath", *inputs, operation=operation)
+
+    def whole(self, operation: str, a: Socket, b: Socket) -> Socket:
+        """A comparison of integers."""
+        return self.value("FunctionNodeCompare", a, b, data_type="INT", operation=operation)
+
+    def choose(self, kind: str, condition: Socket, if_true: Socket, if_false: Socket) -> Socket:
+        return self.value("GeometryNodeSwitch", condition, if_false, if_true, input_type=kind)
+
+    def attribute(self, name: Socket, kind: str = "FLOAT_VECTOR") -> Socket:
+        return self.value("GeometryNodeInputNamedAttribute", name, data_type=kind)
+
+    def sample(
+        self,
+        geometry: Socket,
+        field: Socket,
+        index: Socket,
+        kind: str = "FLOAT_VECTOR",
+        domain: str = "POINT",
+    ) -> Socket:
+        return self.value(
+            "GeometryNodeSampleIndex", geometry, field, index, data_type=kind, domain=domain
+        )
+
+    def store(
+        self, geometry: Socket, name: str, field: Socket, kind: str, domain: str = "POINT"
+    ) -> Socket:
+        return self.value(
+            "GeometryNodeStoreNamedAttribute",
+            geometry,
+            None,
+            name,
+            field,
+            data_type=kind,
+            domain=domain,
+        )
+
+    def turn(self, matrix: Socket, direction: Socket) -> Socket:
+        return self.value("FunctionNodeTransformDirection", direction, matrix)
+
+    def text(self, *parts: Socket) -> Socket:
+        """Strings and numbers, joined."""
+        join = self.node("GeometryNodeStringJoin")
+        for part in reversed(parts):  # the last link made comes first
+            if isinstance(part, str):
+                part = self.value("FunctionNodeInputString", string=part)
+            elif part.type != "STRING":
+                part = self.value("FunctionNodeValueToString", part)
+            self.tree.links.new(part, join.inputs["Strings"])
+        return join.outputs[0]
+
+    def finish(self, geometry: Socket) -> Any:
+        self.node("NodeGroupOutput", geometry)
+        self._arrange()
+        return self.tree
+
+    def _arrange(self) -> None:
+        """Columns by distance from the inputs, for whoever opens the group."""
+        depth = dict.fromkeys(self.tree.nodes, 0)
+        links = [(link.from_node, link.to_node) for link in self.tree.links]
+        for _ in depth:
+            for source, target in links:
+                depth[target] = max(depth[target], depth[source] + 1)
+        filled: dict[int, int] = {}
+        for node, column in depth.items():
+            filled[column] = filled.get(column, -1) + 1
+            node.location = 220 * column, -240 * filled[column]

@@ -1,0 +1,46 @@
+"""What the operators share."""
+
+from typing import Any, ClassVar
+
+import bpy
+
+from . import meshes, stored
+from .core import Error
+
+
+def selected_meshes(context: Any) -> list[Any]:
+    return [obj for obj in context.selected_objects if obj.type == "MESH"]
+
+
+def bound_models(context: Any) -> list[Any]:
+    """The bound meshes among the selected and the active one, or else the active cage's."""
+    active = context.active_object
+    chosen = [
+        obj for obj in dict.fromkeys([active, *context.selected_objects]) if stored.modifier_of(obj)
+    ]
+    return chosen or (stored.models_of(active) if active and active.type == "MESH" else [])
+
+
+class Operator(bpy.types.Operator):
+    """Runs in object mode, can be undone, and reports bad input as an error."""
+
+    bl_options: ClassVar = {"REGISTER", "UNDO"}
+
+    def run(self, context: Any) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> set[str]:
+        try:
+            with meshes.object_mode():
+                self.run(context)
+        except Error as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        return {"FINISHED"}
+
+
+class OnBoundModels(Operator):
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Select a bound mesh, or its cage")
+        return bool(bound_models(context))

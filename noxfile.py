@@ -1,0 +1,46 @@
+"""All checks, each in an environment of its own: `nox`, or `nox -s tests` for one."""
+
+import os
+
+import nox
+
+nox.options.reuse_venv = "yes"
+BLENDER_PYTHON = "3.11"  # what Blender 4.2 to 5.0 ship, and the last that NumPy 1.24 supports
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    session.install(
+        "ruff~=0.17.8", "mypy~=2.5.0", "numpy", "typer", "rich", "platformdirs", "pillow"
+    )
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+    session.run("mypy")
+
+
+@nox.session(python=BLENDER_PYTHON)
+def numpy_only(session: nox.Session) -> None:
+    """The core, with nothing but the oldest NumPy that it supports."""
+    session.install("numpy==1.24.*", "pytest", "mpmath")
+    session.install("--no-deps", ".")
+    session.run("pytest", "-q", "--numpy-only", "tests/core", *session.posargs)
+
+
+@nox.session(python=BLENDER_PYTHON)
+@nox.parametrize("bpy", ["4.2.23", "5.0.1"])
+def blender(session: nox.Session, bpy: str) -> None:
+    try:
+        session.install(f"bpy=={bpy}", "pytest")
+        session.run("python", "-c", "import bpy, os; os._exit(0)")
+    except nox.command.CommandFailed:
+        if os.environ.get("CI"):
+            raise
+        session.skip("Blender does not run here. .ci/run lists the system libraries that it needs.")
+    session.install("--no-deps", ".")
+    session.run("pytest", "-q", "--numpy-only", "tests/blender", *session.posargs)
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    session.install(".[test]")
+    session.run("pytest", "-q", "-n", "auto", "--maxprocesses", "4", *session.posargs)

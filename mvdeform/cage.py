@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints, as_points, diagonal, frozen, lengths
+from .arrays import Floats, Ints, as_floats, as_points, diagonal, frozen, lengths
 from .errors import Error, counted
+from .outline import build_outline
 from .polygons import Polygons
-from .topology import Topology, build_topology
+from .topology import build_topology
 
 _SEAM_TOLERANCE = 1e-5  # of the cage's size: how far a pose may part welded vertices
 
@@ -19,22 +20,26 @@ class Cage:
 
     `vertices` is (v, 3) and `faces` an (f, 3) or (f, 4) array or a list of polygons. Both stay as
     given. Behind them, repeated vertices are welded, faces turned outward and polygons split.
+
+    With (v, 2) vertices it is a cage in the plane: one polygon, or the loops that `faces` lists.
     """
 
-    dimension = 3
-
-    def __init__(self, vertices: Any, faces: Any, *, _first_index: int = 0) -> None:
+    def __init__(self, vertices: Any, faces: Any = None, *, _first_index: int = 0) -> None:
+        vertices = as_floats(vertices, "the cage")
+        self.dimension = 2 if vertices.shape[1:] == (2,) else 3
         self.vertices: Floats = frozen(as_points(vertices, "the cage", self.dimension).copy())
+        if faces is None:
+            faces = [range(len(vertices))] if self.dimension == 2 else []
         polygons = checked_polygons(faces, len(self.vertices), _first_index)
         self._polygons = Polygons(frozen(polygons.indices.copy()), polygons.sizes)
         self._first_index = _first_index
-        self._topology = self._build_topology()
+        if self.dimension == 2:
+            self._topology = build_outline(self.vertices, self._polygons)
+        else:
+            self._topology = build_topology(self.vertices, self._polygons, _first_index)
         used = self.vertices[self._topology.used_vertices()]
         self._centre: Floats = (used.min(axis=0) + used.max(axis=0)) / 2
         self._size = diagonal(used)
-
-    def _build_topology(self) -> Topology:
-        return build_topology(self.vertices, self._polygons, self._first_index)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Cage":
@@ -52,6 +57,8 @@ class Cage:
         """Write the cage as a mesh file, in the format that the extension names."""
         from . import formats
 
+        if self.dimension == 2:
+            raise Error("Mesh files hold no planar cages. Save its vertices with numpy.save.")
         formats.write_geometry(path, self.vertices, self._polygons)
 
     @property

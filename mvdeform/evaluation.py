@@ -22,7 +22,7 @@ class Evaluation:
     """A method on a cage. Methods work in units of about the cage's size, around its centre."""
 
     def __init__(self, cage: Cage, method: str, points: Floats, exact: bool = True) -> None:
-        self._cage, self._points, self._method = cage, points, find_method(method)
+        self._cage, self._points, self._method = cage, points, find_method(method, cage.dimension)
         self._unit = 2.0 ** np.round(np.log2(cage._size))  # dividing by it is exact
         topology, vertex_count = cage._topology, len(cage.vertices)
         nodes = topology.nodes(self._local(cage.vertices))
@@ -83,6 +83,22 @@ class Evaluation:
             matrix[:, part][:, block] = tile
 
         return self._run(self._values, use, progress, part)
+
+    def depths(self) -> Floats:
+        """About each point's distance to the cage, negative outside: V_(n-1) / φ for mean value."""
+        rows, result = self._values, np.empty(len(self._points))
+
+        def task(block: slice) -> None:
+            result[block] = self._unit * rows(self._local(self._points[block]))[1]
+
+        run_blocks(task, len(result), rows.block)
+        return result
+
+    def blend(self, values: Floats) -> Floats:
+        """(channels, controls) values at the points, (channels, n)."""
+        result = np.empty((len(values), len(self._points)))
+        self.scan(lambda block, tile: np.matmul(values, tile, out=result[:, block]))
+        return result
 
     def _residual(self, motion: Motion) -> Floats:
         """(frames, 3, controls), with the normals' part in the method's units."""

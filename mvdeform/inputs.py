@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, as_points
+from .arrays import Floats, as_floats, as_points
 from .cage import Cage
 from .coordinates import has_normal_control
 from .errors import Error
@@ -89,7 +89,7 @@ def as_cage(cage: Any) -> Cage:
     if is_path(cage):
         return Cage.load(cage)
     vertices, polygons = mesh_of(cage)
-    if polygons is None:
+    if polygons is None and as_floats(vertices, "the cage").shape[1:] != (2,):
         raise Error(
             "A cage needs faces as well as vertices. Pass mv.Cage(vertices, faces), a path, "
             "a Trimesh or a PyVista surface."

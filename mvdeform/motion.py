@@ -82,7 +82,7 @@ def posed_normals(cage: Cage, frames: Floats, normals: Any = None, offsets: Any 
         result = _vectors(normals, "normals", len(topology.corners), "triangle", frames)
     if offsets is None:
         return result
-    offsets = _vectors(offsets, "normal offsets", len(cage._polygons), "face", frames)
+    offsets = _vectors(offsets, "normal offsets", len(topology.flipped), "face", frames)
     return result + offsets[:, topology.triangle_faces]
 
 

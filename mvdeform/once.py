@@ -61,7 +61,8 @@ def _moved_trimesh(mesh: Any, effect: PoseEffect) -> Any:
 
 def mean_value_coordinates(points: Any, vertices: Any, faces: Any) -> Floats:
     """The float64 weights, (points, vertices), of points inside or outside a closed mesh."""
-    cage, points = Cage(vertices, faces), model_points(points)
+    cage = Cage(vertices, faces)
+    points = model_points(points, cage.dimension)
     if (size := 8 * len(points) * len(cage.vertices)) > available_memory():
         raise Error(
             f"The matrix needs {byte_size(size)}, which is too much for the free memory. "

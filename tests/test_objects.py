@@ -81,7 +81,7 @@ def test_volumes_warn_of_inverted_cells(cells):
 
 @pytest.mark.parametrize(
     ("cage", "message"),
-    [(CUBE, "needs faces"), (trimesh.Scene(), "several meshes"), (None, "needs faces")],
+    [(CUBE, "needs faces"), (trimesh.Scene(), "several meshes"), ("a.blend", "extension")],
 )
 def test_what_is_no_cage(cage, message):
     with pytest.raises(mv.Error, match=message):

@@ -112,7 +112,7 @@ class MVDEFORM_OT_bind(_Binding):
     bl_idname = "mvdeform.bind"
     bl_label = "Bind"
 
-    method: method_property()  # type: ignore[valid-type]
+    method: method_property()
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -131,7 +131,7 @@ class MVDEFORM_OT_rebind(_Binding, OnBoundModels):
     bl_idname = "mvdeform.rebind"
     bl_label = "Rebind"
 
-    keep_rest: BoolProperty(  # type: ignore[valid-type]
+    keep_rest: BoolProperty(
         name="Keep Rest Cage",
         description="Keep the cage's rest shape, and so its pose. Otherwise its shape now becomes "
         "the rest",

@@ -27,7 +27,7 @@ class MVDEFORM_OT_create_cage(Operator):
     bl_idname = "mvdeform.create_cage"
     bl_label = "Create Cage"
 
-    shape: EnumProperty(  # type: ignore[valid-type]
+    shape: EnumProperty(
         name="Shape",
         description="The kind of cage",
         items=[
@@ -41,10 +41,10 @@ class MVDEFORM_OT_create_cage(Operator):
         default=200,
         min=12,
         soft_max=2000,
-    )  # type: ignore[valid-type]
+    )
     cells: IntProperty(
         name="Cells", description="Quads along each side of a box", default=2, min=1, max=30
-    )  # type: ignore[valid-type]
+    )
 
     @classmethod
     def poll(cls, context: Any) -> bool:

@@ -62,13 +62,13 @@ class MVDEFORM_OT_bake_shape_keys(OnBoundModels):
 
     frame_start: IntProperty(
         name="Start Frame", description="The first frame to bake", options={"SKIP_SAVE"}
-    )  # type: ignore[valid-type]
+    )
     frame_end: IntProperty(
         name="End Frame", description="The last frame to bake", options={"SKIP_SAVE"}
-    )  # type: ignore[valid-type]
+    )
     frame_step: IntProperty(
         name="Frame Step", description="Frames from one key to the next", default=1, min=1
-    )  # type: ignore[valid-type]
+    )
 
     def _default_to_scene(self, scene: Any) -> None:
         for name in ("frame_start", "frame_end"):

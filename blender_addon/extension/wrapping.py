@@ -32,7 +32,8 @@ def wrap(points: Floats, triangles: Ints, budget: int) -> Cage | None:
                 [solid, *(np.roll(solid, way, axis) for axis in range(3) for way in (1, -1))],
                 axis=0,
             )
-        vertices, faces = _simplified(*lattice_surface(planes, solid | enclosed(solid)), budget)
+        nodes, quads = lattice_surface(planes, solid | enclosed(solid))
+        vertices, faces = _simplified(nodes, quads, budget)
         if len(faces) <= budget and (cage := _pushed_out(vertices, faces, points, triangles)):
             return Cage(centre + size * cage.vertices, cage.faces)
     return None

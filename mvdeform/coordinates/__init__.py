@@ -4,6 +4,7 @@ from ..errors import Error
 from .green import GREEN
 from .hermite import HERMITE
 from .mean_value import MEAN_VALUE
+from .planar import PLANAR_METHODS
 from .rows import Method
 from .taylor import TAYLOR
 from .weighted_hermite import weighted_hermite
@@ -20,8 +21,14 @@ METHODS: dict[str, Method] = {
 }
 
 
-def find_method(name: str) -> Method:
+def find_method(name: str, dimension: int = 3) -> Method:
     """A method by name. 'weighted-hermite:64' also gives the number of samples."""
+    if dimension == 2:
+        if name not in PLANAR_METHODS:
+            raise Error(
+                f"A planar cage takes the method {' or '.join(PLANAR_METHODS)}, not {name!r}."
+            )
+        return PLANAR_METHODS[name]
     base, colon, samples = str(name).partition(":")
     if base == "weighted-hermite" and samples.isdecimal():
         return weighted_hermite(int(samples))

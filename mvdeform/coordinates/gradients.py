@@ -5,7 +5,8 @@ import numpy as np
 from ..arrays import Floats, area_vectors, unit
 from ..kernels.lanes import Lanes, affine, formula, store
 from .mean_value import MEAN_VALUE
-from .rows import GRADIENT_CONTACT, Formula, Method, Surface
+from .planar import PLANAR_METHODS, PlanarContacts
+from .rows import GRADIENT_CONTACT, Formula, Method, Rows, Surface
 from .tables import Tables, Work
 from .triangles import touches
 
@@ -34,7 +35,10 @@ class Gradients:
             else _Differences(method, surface, count)
         )
         self._step = (30 if method.gradients else 300) * GRADIENT_CONTACT
-        self._contacts = _CONTACTS(surface._replace(vertex_count=0, fans=surface.fans[:0]), count)
+        bare = surface._replace(vertex_count=0, fans=surface.fans[:0])
+        self._contacts: Rows = (
+            PlanarContacts(bare, _REACH) if _is_planar(surface) else _CONTACTS(bare, count)
+        )
         self._normals = unit(area_vectors(surface.nodes[surface.corners]))
         self.block = min(self._rows.block, self._contacts.block)
 
@@ -48,12 +52,14 @@ class Gradients:
 
     def _outward(self, points: Floats) -> Floats:
         """A direction that leaves all the triangles at each point equally fast, if one does."""
-        touched = self._contacts(points)[0].T
-        spread = touched @ (self._normals[:, :, None] * self._normals[:, None]).reshape(-1, 9)
-        pull = touched @ self._normals + 1e-6 * np.array([0.5, 0.7, 0.3])  # for two-sided walls
-        return unit(
-            np.linalg.solve(spread.reshape(-1, 3, 3) + 1e-3 * np.eye(3), pull[..., None])[..., 0]
-        )
+        touched, n = self._contacts(points)[0].T, points.shape[1]
+        spread = np.tensordot(touched, self._normals[:, :, None] * self._normals[:, None], 1)
+        pull = touched @ self._normals + 1e-6 * np.array([0.5, 0.7, 0.3])[:n]  # for two-sided walls
+        return unit(np.linalg.solve(spread + 1e-3 * np.eye(n), pull[..., None])[..., 0])
+
+
+def _is_planar(surface: Surface) -> bool:
+    return surface.nodes.shape[1] == 2
 
 
 class _Differences:
@@ -61,7 +67,8 @@ class _Differences:
 
     def __init__(self, method: Method, surface: Surface, count: int) -> None:
         self._values = method.values(surface, 6 * count)
-        self._mean_value = MEAN_VALUE.values(surface, count)
+        plain = PLANAR_METHODS["mean-value"] if _is_planar(surface) else MEAN_VALUE
+        self._mean_value = plain.values(surface, count)
         self.block = min(self._values.block, self._mean_value.block)
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
@@ -69,6 +76,6 @@ class _Differences:
         step = np.clip(5e-3 * np.abs(depth), GRADIENT_CONTACT, 3e-5)[:, None]
         slopes = [
             (self._values(points + step * axis)[0].copy() - self._values(points - step * axis)[0])
-            for axis in np.eye(3)
+            for axis in np.eye(points.shape[1])
         ]
         return np.stack(slopes) / (2 * step.T), depth

@@ -121,8 +121,10 @@ def _mean_value_slope(rule: Rule, points: Floats, values: Floats, cutoff: float)
     n = points.shape[1]
 
     def integrand(d: Jet, weights: Floats, data: Floats) -> list[Jet]:
-        squares = d.dot(d).value + (1e-9 * cutoff) ** 2
-        w = d.dot(weights) * (-np.expm1(-((squares / cutoff**2) ** 2)) * squares ** (-(n + 1) / 2))
+        squares = d.dot(d) + (1e-9 * cutoff) ** 2
+        fading, near = np.ones(squares.value.shape), squares.value < 7 * cutoff**2
+        fading[near] = -np.expm1(-((squares.value[near] / cutoff**2) ** 2))
+        w = d.dot(weights) * squares ** (-(n + 1) / 2) * fading
         return [over_nodes(w), over_nodes(w, data)]
 
     phi, sigma = integrate(rule, points, integrand, [(0,) * n], cutoff / 2).integrals

@@ -1,0 +1,94 @@
+"""Draw the pictures of docs/methods.md: `python examples/methods.py FOLDER`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+
+import mvdeform as mv
+
+METHODS = ["mean-value", "hermite", "weighted-hermite", "taylor", "green"]
+
+
+def checkered_rod() -> Any:
+    rod = pv.CylinderStructured(
+        radius=0.36, height=3.7, direction=(0, 0, 1), theta_resolution=65, z_resolution=121
+    )
+    rod.cell_data["check"] = (np.arange(64) // 4 + np.arange(120)[:, None] // 5).reshape(-1) % 2
+    return rod
+
+
+def draw(plotter: Any, title: str, model: Any, cage: mv.Cage, posed: Any) -> None:
+    plotter.add_mesh(
+        model,
+        scalars="check",
+        cmap=["#f0e6d2", "#d9772b"],
+        show_scalar_bar=False,
+        smooth_shading=True,
+        ambient=0.2,
+    )
+    plotter.add_mesh(
+        pv.PolyData.from_regular_faces(posed, cage.faces),
+        style="wireframe",
+        color="#27507d",
+        lighting=False,
+    )
+    plotter.add_text(title, position="lower_edge", font_size=9, color="black")
+
+
+def save(plotter: Any, path: Path, eye: tuple[float, ...], centre: tuple[float, ...]) -> None:
+    plotter.link_views()
+    plotter.camera_position = [eye, centre, (0, 0, 1)]
+    plotter.screenshot(path)
+    plotter.close()
+
+
+def one_bend(path: Path) -> None:
+    rod = checkered_rod()
+    cage = mv.make_cage(rod, box=(1, 1, 2))
+    posed = cage.vertices.copy()
+    for height, angle in (
+        (0, np.pi / 4),
+        (1, np.pi / 2),
+    ):  # the middle turns half as far as the end
+        ring = np.sign(cage.vertices[:, 2].round(6)) == height
+        cos, sin = np.cos(angle), np.sin(angle)
+        posed[ring] = cage.vertices[ring] @ [[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]
+    plotter = pv.Plotter(off_screen=True, shape=(1, 5), window_size=(1400, 340), border=False)
+    for column, method in enumerate(METHODS):
+        plotter.subplot(0, column)
+        draw(plotter, method, mv.deform(rod, cage, posed, method), cage, posed)
+    save(plotter, path, (1.6, -7.2, 0.6), (0.7, 0, -0.85))
+
+
+def one_handle(path: Path) -> None:
+    sheet = pv.Plane(direction=(0, 1, 0), i_size=2, j_size=2, i_resolution=96, j_resolution=96)
+    sheet.cell_data["check"] = (np.arange(96) // 6 + np.arange(96)[:, None] // 6).reshape(-1) % 2
+    cage = mv.make_cage([[-1, -1, -1], [1, 1, 1]], box=1, margin=0)
+    top = cage.vertices[cage.faces].mean(axis=1)[:, 2].argmax()
+    binding = mv.bind(sheet, cage, "hermite")
+    plotter = pv.Plotter(off_screen=True, shape=(1, 3), window_size=(1050, 420), border=False)
+    for column, (title, offset) in enumerate(
+        {"at rest": (0, 0, 0), "tilted": (1.2, 0, 0), "lengthened": (0, 0, 1.5)}.items()
+    ):
+        offsets = np.zeros((len(cage.faces), 3))
+        offsets[top] = offset
+        moved = sheet.copy()
+        moved.points = binding.deform(cage, normal_offsets=offsets)
+        plotter.subplot(0, column)
+        draw(plotter, title, moved, cage, cage.vertices)
+        arrow = 0.35 * np.add(offset, (0, 0, 1))
+        plotter.add_mesh(pv.Arrow(start=(0, 0, 1), direction=arrow, scale="auto"), color="#1c9e57")
+    save(plotter, path, (1.2, -7.6, 1.6), (0, 0, 0.15))
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    one_bend(folder / "methods.png")
+    one_handle(folder / "normal-handle.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -2,6 +2,7 @@
 
 import os
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,8 @@ def main() -> None:
     show("A cage for 100,000 vertices", ours, vtk_times(points, cage)[0], "VTK's bind to it")
     for method in ("mean-value", "hermite"):
         binding = mv.bind(points_inside(100_000), lumpy_cage(), method)
-        show(
-            f"Fitting one dragged point, {method}",
-            seconds(lambda b=binding: b.fit([0], b.points[:1] + 0.1), 9),
-        )  # type: ignore[misc]
+        drag = partial(binding.fit, [0], binding.points[:1] + 0.1)
+        show(f"Fitting one dragged point, {method}", seconds(drag, 9))
 
     corpus = os.environ.get("MVDEFORM_CORPUS")
     for folder in sorted(Path(corpus, "cages").iterdir()) if corpus else ():

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,9 @@ def own_bytes() -> int:
     return 1024 * int(re.findall(r"RssAnon:\s+(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def measure(what: str, work: Callable[[], object], **notes: str) -> None:
+def measure(what: str, work: Callable[[], object], **notes: Any) -> None:
     before, samples, start = own_bytes(), [], time.perf_counter()
-    worker = threading.Thread(target=lambda: (work(), samples.append(own_bytes())))
+    worker = threading.Thread(target=work)
     worker.start()
     while worker.is_alive():
         samples.append(own_bytes())
@@ -41,7 +42,8 @@ def measure(what: str, work: Callable[[], object], **notes: str) -> None:
 def main() -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (4 * 10**9, 4 * 10**9))
     cage, points = lumpy_cage(), points_inside(5_000_000)
-    posed, results = twisted(cage.vertices), {}
+    posed = twisted(cage.vertices)
+    results: dict[str, Any] = {}
     mv.bind(points[:100_000], cage).deform(posed)
     measure("Bind, 1 million points", lambda: mv.bind(points[: 10**6], cage), matrix="648 MB")
     measure("mv.deform, 200,000 points", lambda: mv.deform(points[:200_000], cage, posed))

@@ -14,7 +14,7 @@ METHODS = ["mean-value", "hermite", "weighted-hermite", "taylor", "green"]
 
 def checkered_rod() -> Any:
     rod = pv.CylinderStructured(
-        radius=0.36, height=3.7, direction=(0, 0, 1), theta_resolution=65, z_resolution=121
+        radius=0.36, height=3.7, direction=(0, 0, 1), theta_resolution=64, z_resolution=121
     )
     rod.cell_data["check"] = (np.arange(64) // 4 + np.arange(120)[:, None] // 5).reshape(-1) % 2
     return rod

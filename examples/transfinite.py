@@ -63,24 +63,27 @@ def bifurcation() -> Figure:
     walls = [knots[1:6], knots[5:7], knots[6:11], knots[10:12], knots[11:16], knots[[15, 1]]]
     boundary = tf.curves([CubicSpline(np.arange(len(wall)), wall) for wall in walls])
 
+    psi = tf.weight_function(boundary)
+
     def bend(p: Any) -> Any:
         x, y = p.T
-        return np.c_[x * (1 + 0.25 * np.sin(y)) + 0.12 * y * y, y + 0.2 * x]
+        return np.c_[x * (1 + 0.1 * y), y + 0.45 * x + 0.3 * np.sin(y)]
 
     def slopes(p: Any) -> Any:
-        """Those of a rotation and scaling, as far as the bend's allow: lines keep their angles."""
-        x, y = p.T
-        stretch, turn = 1 + 0.125 * np.sin(y), 0.1 - 0.125 * x * np.cos(y) - 0.12 * y
-        return np.stack([np.c_[stretch, -turn], np.c_[turn, stretch]], axis=1)
+        """Takes the unit normal to the bent wall's unit normal. Only that part of it is used."""
+        normal = 2 * np.c_[psi.derivative(p, (1, 0)), psi.derivative(p, (0, 1))]
+        step = 1e-5 * normal[:, ::-1] * [1, -1]
+        turned = (bend(p + step) - bend(p - step))[:, ::-1] * [-1, 1]
+        return turned[:, :, None] * normal[:, None] / np.linalg.norm(turned, axis=1)[:, None, None]
 
     maps: list[Callable[[Any], Any]] = [
         np.array,
         tf.interpolate(boundary, bend),
-        tf.interpolate(boundary, bend, slopes, "weighted-hermite", tolerance=1e-5),
+        tf.interpolate(boundary, bend, slopes, "weighted-hermite", tolerance=1e-4),
     ]
     figure, axes = panels(["Reference", "Mean value", "With normal control"])
     points = grid(3.6, 145)
-    inside = tf.weight_function(boundary)(points)
+    inside = psi(points)
     rim = np.concatenate(
         [CubicSpline(np.linspace(0, 1, len(w)), w)(np.linspace(0, 1, 40)) for w in walls]
     )
@@ -120,7 +123,7 @@ def hole_filling() -> Figure:
         return -np.sinc(np.linalg.norm(p, axis=1, keepdims=True) / np.pi) * p
 
     hole, points = tf.sphere((0.6, 0), 2.2), grid(5, 90)
-    fillers = {
+    fillers: dict[str, Callable[[Any], Any]] = {
         "Original": height,
         "Mean value": tf.interpolate(hole, height),
         "Weighted Hermite": tf.interpolate(hole, height, gradient, "weighted-hermite"),

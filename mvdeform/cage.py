@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,13 @@ class Cage:
     def __repr__(self) -> str:
         vertices = counted(len(self.vertices), "vertex", "vertices")
         return f"<Cage of {vertices} and {counted(len(self._polygons), 'face')}>"
+
+    @cached_property
+    def _affine_fit(self) -> tuple[Ints, Floats, Floats]:
+        """The used vertices, a basis of affine functions on them, and its pseudo-inverse."""
+        used = self._topology.used_vertices()
+        basis = np.c_[(self.vertices[used] - self._centre) / self._size, np.ones(len(used))]
+        return used, basis, np.linalg.pinv(basis)
 
     def _check_pose(self, posed: Floats, polygons: Polygons | None) -> None:
         """Refuse (..., v, 3) positions that are not a pose of this cage."""

@@ -49,10 +49,9 @@ def motion_of(cage: Cage, method: str, posed: Any, normals: Any, normal_offsets:
     normal_offsets = saved_offsets if normal_offsets is None else normal_offsets
     _check_normal_options(method, normals, normal_offsets)
     frames = vertices.reshape(-1, *cage.vertices.shape)
-    used = cage._topology.used_vertices()
-    basis = np.c_[(cage.vertices[used] - cage._centre) / cage._size, np.ones(len(used))]
+    used, basis, inverse = cage._affine_fit
     moves = (frames - cage.vertices)[:, used]
-    fit = np.linalg.pinv(basis) @ moves
+    fit = inverse @ moves
     linear, shift = fit[:, :-1] / cage._size, fit[:, -1]
     residual = np.zeros_like(frames)
     residual[:, used] = moves - basis @ fit

@@ -10,50 +10,68 @@ from .motion import Motion
 _NUMPY_SECONDS = 1e-9  # for one entry of the matrix
 _SMALL = 2**21  # entries, below which NumPy takes about a millisecond
 _NUMPY_TILE = 2**16
-_RUN = 2048  # points whose sums stay in the first-level cache
+_BLOCK_WORK = 2**28  # entries times frames between two chances to be interrupted
+_GROUP = 4  # rows of the matrix that are read side by side: their twelve factors fit the registers
+# Points summed at a time. One pose wants long reads, and frames a tile that stays in the cache.
+_POSE_RUN, _FRAMES_RUN = 16400, 4112
 
 
 def apply_matrix(matrix: Floats, points: Floats, motion: Motion, small: int = _SMALL) -> Floats:
-    """The moved points, (frames, n, 3), for a (controls, n) matrix.
+    """The moved points, (frames, n, 3), for a read-only (controls, n) matrix and points.
 
     A `small` matrix is always summed in float64 by NumPy, so its results never vary.
     """
-    frames = len(motion.residual)
+    frames, kernel = len(motion.residual), _KERNELS[matrix.dtype.itemsize]
     result = np.empty((frames, *points.shape))
-    kernel = _KERNELS[matrix.dtype.itemsize]
     large = matrix.size >= small or requested_backend() == "numba"
     seconds = matrix.size * (1 + frames / 8) * _NUMPY_SECONDS
-    if large and points.shape[1] == 3 and kernel.compiles(seconds):
-        affine = np.concatenate([motion.linear, motion.shift[:, None]], axis=1)
-        residual = np.ascontiguousarray(motion.residual, matrix.dtype)
-        arguments = (matrix, points, motion.centre, np.ascontiguousarray(affine), residual, result)
+    if large and result.size and points.shape[1] == 3 and kernel.compiles(seconds):
+        _apply_compiled(kernel, matrix, points, motion, result)
+    else:
+        _apply_with_numpy(matrix, points, motion, result, threaded=large and frames == 1)
+    return result
 
-        def task(block: slice) -> None:
-            sums = np.empty((3, _RUN), matrix.dtype)
-            kernel.run_compiled(*arguments, sums, block.start, block.stop)
 
-        share = -(-len(points) // (thread_count() * (1 if frames == 1 else 4)))
-        run_blocks(
-            task,
-            len(points),
-            int(np.clip(2**28 // (len(matrix) * max(frames, 1)), _RUN, max(share, _RUN))),
-        )
-        return result
-
+def _apply_with_numpy(
+    matrix: Floats, points: Floats, motion: Motion, result: Floats, threaded: bool
+) -> None:
     residual = motion.residual.swapaxes(1, 2).reshape(-1, len(matrix))
 
-    def numpy_task(block: slice) -> None:
+    def task(block: slice) -> None:
         moves = residual @ matrix[:, block].astype(np.float64, copy=False)
-        moves = moves.reshape(frames, points.shape[1], moves.shape[1]).swapaxes(1, 2)
+        moves = moves.reshape(len(result), points.shape[1], moves.shape[1]).swapaxes(1, 2)
         result[:, block] = points[block] + (motion.affine(points[block]) + moves)
 
     size = max(_NUMPY_TILE // len(matrix), 64)
-    if frames == 1 and large:
-        run_blocks(numpy_task, len(points), size)
+    if threaded:
+        run_blocks(task, len(points), size)
     else:  # BLAS brings its own threads to the wider products
         for start in range(0, len(points), 8 * size):
-            numpy_task(slice(start, start + 8 * size))
-    return result
+            task(slice(start, start + 8 * size))
+
+
+def _apply_compiled(
+    kernel: Kernel, matrix: Floats, points: Floats, motion: Motion, result: Floats
+) -> None:
+    frames, controls = motion.residual.shape[:2]
+    affine = np.ascontiguousarray(np.concatenate([motion.linear, motion.shift[:, None]], axis=1))
+    residual = np.zeros((frames, controls + -controls % _GROUP, 3), matrix.dtype)
+    residual[:, :controls] = motion.residual
+    arguments = (
+        matrix,
+        points.reshape(-1),
+        motion.centre,
+        affine,
+        residual,
+        result.reshape(frames, -1),
+    )
+    run = _POSE_RUN if frames == 1 else _FRAMES_RUN
+
+    def task(block: slice) -> None:
+        kernel.run_compiled(*arguments, np.empty((3, run), matrix.dtype), block.start, block.stop)
+
+    share = min(-(-len(points) // thread_count()), _BLOCK_WORK // (controls * frames))
+    run_blocks(task, len(points), max(share, _FRAMES_RUN))
 
 
 def _multiply(
@@ -67,35 +85,32 @@ def _multiply(
     start: int,
     stop: int,
 ) -> None:
-    """For numba: four rows of the matrix at a time, so that twelve factors stay in registers."""
-    controls, last = len(matrix), len(matrix) - 1
-    zero = residual.dtype.type(0)
-    for first in range(start, stop, _RUN):
-        end = min(first + _RUN, stop)
+    """For numba. Points and results are flat, and the residual is padded to whole groups."""
+    last, (ox, oy, oz) = len(matrix) - 1, centre
+    xs, ys, zs = sums[0], sums[1], sums[2]
+    for first in range(start, stop, sums.shape[1]):
+        count = min(sums.shape[1], stop - first)
         for frame in range(len(residual)):
-            r = residual[frame]
-            xs, ys, zs = sums[0], sums[1], sums[2]
-            for i in range(end - first):
-                xs[i] = ys[i] = zs[i] = zero
-            for a in range(0, controls, 4):
-                b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-                wa, wb = matrix[a, first:end], matrix[b, first:end]
-                wc, wd = matrix[c, first:end], matrix[d, first:end]
-                xa, ya, za = r[a, 0], r[a, 1], r[a, 2]
-                xb, yb, zb = (r[b, 0], r[b, 1], r[b, 2]) if b > a else (zero, zero, zero)
-                xc, yc, zc = (r[c, 0], r[c, 1], r[c, 2]) if c > b else (zero, zero, zero)
-                xd, yd, zd = (r[d, 0], r[d, 1], r[d, 2]) if d > c else (zero, zero, zero)
-                for i in range(end - first):
-                    p, q, u, v = wa[i], wb[i], wc[i], wd[i]
-                    xs[i] = xs[i] + p * xa + q * xb + u * xc + v * xd
-                    ys[i] = ys[i] + p * ya + q * yb + u * yc + v * yd
-                    zs[i] = zs[i] + p * za + q * zb + u * zc + v * zd
-            m, rest, moved = affine[frame], points[first:end], result[frame, first:end]
-            for i in range(end - first):
-                x, y, z = rest[i, 0] - centre[0], rest[i, 1] - centre[1], rest[i, 2] - centre[2]
-                for k in range(3):
-                    move = x * m[0, k] + y * m[1, k] + z * m[2, k] + m[3, k] + sums[k, i]
-                    moved[i, k] = rest[i, k] + move
+            for i in range(count):
+                xs[i] = ys[i] = zs[i] = 0
+            for row in range(0, len(matrix), _GROUP):
+                r = residual[frame, row:]
+                (ax, ay, az), (bx, by, bz), (cx, cy, cz), (dx, dy, dz) = r[0], r[1], r[2], r[3]
+                wa, wb = matrix[row, first:], matrix[min(row + 1, last), first:]
+                wc, wd = matrix[min(row + 2, last), first:], matrix[min(row + 3, last), first:]
+                for i in range(count):
+                    a, b, c, d = wa[i], wb[i], wc[i], wd[i]
+                    xs[i] = xs[i] + a * ax + b * bx + c * cx + d * dx
+                    ys[i] = ys[i] + a * ay + b * by + c * cy + d * dy
+                    zs[i] = zs[i] + a * az + b * bz + c * cz + d * dz
+            m, rest, moved = affine[frame], points[3 * first :], result[frame, 3 * first :]
+            (xx, xy, xz), (yx, yy, yz), (zx, zy, zz), (tx, ty, tz) = m[0], m[1], m[2], m[3]
+            for i in range(count):
+                px, py, pz = rest[3 * i], rest[3 * i + 1], rest[3 * i + 2]
+                x, y, z = px - ox, py - oy, pz - oz
+                moved[3 * i] = px + (tx + x * xx + y * yx + z * zx + xs[i])
+                moved[3 * i + 1] = py + (ty + x * xy + y * yy + z * zy + ys[i])
+                moved[3 * i + 2] = pz + (tz + x * xz + y * yz + z * zz + zs[i])
 
 
 _KERNELS = {4: Kernel(_multiply, "multiply32"), 8: Kernel(_multiply, "multiply64")}

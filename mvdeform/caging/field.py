@@ -30,7 +30,10 @@ class DistanceField:
             gap = float(np.median(tree.query(samples[:: len(samples) // 2000 + 1], 5)[0][:, -1]))
         thickness = max(step, min(gap, reach / 2))
         walls = distance < thickness
-        inside = ndimage.binary_fill_holes(walls | enclosed(walls))
+        sealed = ndimage.binary_fill_holes(walls)
+        inside = ndimage.binary_fill_holes(sealed | enclosed(walls))
+        if (sealed & ~walls).sum() > 0.7 * (inside & ~walls).sum():
+            inside = sealed  # a closed model keeps its clefts, such as those between legs
         # The walls' thickness is not part of the model, and filled holes are surfaces too.
         core = ndimage.distance_transform_edt(inside) * step - thickness - step / 2
         beside = ndimage.distance_transform_edt(~inside) * step + thickness

@@ -39,9 +39,7 @@ def stretch(editor: Editor, follower: Follower) -> Colouring:
         np.log2(np.maximum(np.linalg.eigvalsh(jacobians @ jacobians.swapaxes(1, 2)), 1e-12)) / 2
     )
     values = np.where(powers[:, 2] >= -powers[:, 0], powers[:, 2], powers[:, 0])
-    return Colouring(
-        "Stretch", values, "PuOr_r", (-1.25, 1.25), {-1.0: "half", 0.0: "unchanged", 1.0: "double"}
-    )
+    return Colouring("Stretch", values, "PuOr_r", (-1.25, 1.25), {-1.0: "0.5", 0.0: "1", 1.0: "2"})
 
 
 def problems(editor: Editor, follower: Follower) -> Colouring:

@@ -63,7 +63,9 @@ class Scene:
         )
         self._handles = pv.PolyData(editor.state.vertices[editor.handles])
         self._handles["colour"] = np.zeros((len(editor.handles), 3), dtype=np.uint8)
-        size = float(np.clip(60 / len(editor.handles) ** 0.33, 7, 16))
+        size = float(np.clip(60 / len(editor.handles) ** 0.33, 7, 16)) * min(
+            self.plotter.window_size[1] / 600, 1
+        )
         self.plotter.add_mesh(
             self._handles,
             rgb=True,

@@ -47,7 +47,7 @@ def save(plotter: Any, path: Path, eye: tuple[float, ...], centre: tuple[float, 
 
 def one_bend(path: Path) -> None:
     rod = checkered_rod()
-    cage = mv.make_cage(rod, box=(1, 1, 2))
+    cage = mv.make_cage(rod, box=(1, 1, 2), margin=0.07)
     posed = cage.vertices.copy()
     for height, angle in (
         (0, np.pi / 4),
@@ -60,7 +60,7 @@ def one_bend(path: Path) -> None:
     for column, method in enumerate(METHODS):
         plotter.subplot(0, column)
         draw(plotter, method, mv.deform(rod, cage, posed, method), cage, posed)
-    save(plotter, path, (1.6, -7.2, 0.6), (0.7, 0, -0.85))
+    save(plotter, path, (1.6, -7.6, 0.6), (0.8, 0, -0.95))
 
 
 def one_handle(path: Path) -> None:

@@ -19,7 +19,7 @@ from .cage import Cage
 from .deformation import PoseEffect
 from .errors import Error, counted
 from .evaluation import Evaluation, warn_of_outside
-from .files import PathLike, refuse_overwriting
+from .files import PathLike, refuse_overwriting, remove_partials
 from .formats.mesh_file import MeshFile
 from .formats.sequences import SEQUENCE_WRITERS
 from .inputs import Pose, checked_pose
@@ -228,6 +228,7 @@ class Model:
     ) -> None:
         """Write these outputs of a plan, and call `done` after each."""
         refuse_overwriting((output.path for output in outputs), self.mesh.parts)
+        remove_partials(output.path for output in outputs)
         frames = [frame for output in outputs for frame in output.frames]
         move = self._mover(len(frames))
         with (self._stage if len(frames) > 1 else silent)("Writing") as progress:

@@ -1,5 +1,7 @@
 """Applying a stored matrix to poses."""
 
+from typing import Any
+
 import numpy as np
 
 from .arrays import Floats
@@ -9,7 +11,7 @@ from .motion import Motion
 
 _NUMPY_SECONDS = 1e-9  # for one entry of the matrix
 _SMALL = 2**21  # entries, below which NumPy takes about a millisecond
-_NUMPY_TILE = 2**16
+_NUMPY_TILE = 2**20
 _BLOCK_WORK = 2**28  # entries times frames between two chances to be interrupted
 _GROUP = 4  # rows of the matrix that are read side by side: their twelve factors fit the registers
 # Points summed at a time. One pose wants long reads, and frames a tile that stays in the cache.
@@ -28,26 +30,19 @@ def apply_matrix(matrix: Floats, points: Floats, motion: Motion, small: int = _S
     if large and result.size and points.shape[1] == 3 and kernel.compiles(seconds):
         _apply_compiled(kernel, matrix, points, motion, result)
     else:
-        _apply_with_numpy(matrix, points, motion, result, threaded=large and frames == 1)
+        _apply_with_numpy(matrix, points, motion, result, matrix.dtype if large else np.float64)
     return result
 
 
 def _apply_with_numpy(
-    matrix: Floats, points: Floats, motion: Motion, result: Floats, threaded: bool
+    matrix: Floats, points: Floats, motion: Motion, result: Floats, dtype: Any
 ) -> None:
-    residual = motion.residual.swapaxes(1, 2).reshape(-1, len(matrix))
-
-    def task(block: slice) -> None:
-        moves = residual @ matrix[:, block].astype(np.float64, copy=False)
+    residual = motion.residual.swapaxes(1, 2).reshape(-1, len(matrix)).astype(dtype)
+    size = max(_NUMPY_TILE // (len(matrix) + len(residual)), 256)
+    for block in (slice(start, start + size) for start in range(0, len(points), size)):
+        moves = residual @ matrix[:, block].astype(dtype, copy=False)
         moves = moves.reshape(len(result), points.shape[1], moves.shape[1]).swapaxes(1, 2)
         result[:, block] = points[block] + (motion.affine(points[block]) + moves)
-
-    size = max(_NUMPY_TILE // len(matrix), 64)
-    if threaded:
-        run_blocks(task, len(points), size)
-    else:  # BLAS brings its own threads to the wider products
-        for start in range(0, len(points), 8 * size):
-            task(slice(start, start + 8 * size))
 
 
 def _apply_compiled(

@@ -13,7 +13,7 @@ from .operator_base import OnBoundModels, Operator, bound_models, selected_meshe
 
 _DESCRIPTIONS = {
     "mean-value": "Fast and small. The mesh follows the cage's faces exactly",
-    "hermite": "Also follows the faces' normals, which handles can tilt. Keeps volume in bends",
+    "hermite": "Also follows the faces' normals, which handles can tilt",
     "weighted-hermite": "Mean value, corrected to follow the normals. Slow to bind",
     "taylor": "A blend of the faces' own motions. Stiff near the cage",
     "green": "Keeps shapes and details, but does not stay on the cage",

@@ -15,7 +15,7 @@ from pathlib import Path
 from .. import formats
 from ..coordinates import KERNEL_VERSION
 from ..errors import Error, collecting_warnings
-from ..files import explained, remove_partials, write_bytes
+from ..files import explained, write_bytes
 from ..jobs import Job, Model, Output, Plan
 
 STAMP_FOLDER = ".mvdeform-stamps"
@@ -60,7 +60,6 @@ class Task:
                 ]
                 current = set(skipped)
                 if due := [output for output in plan.outputs if output.path not in current]:
-                    remove_partials(output.path for output in due)
                     if not shared:
                         shared.append(Model(plan, self.cache))
                     shared[0].write(plan, due, partial(_finish, digests, written))

@@ -37,6 +37,8 @@ def run_blocks(
     The calling thread works too, and it alone calls `progress(done, count)`. An exception in any
     thread, Ctrl-C included, stops the others at the end of their block.
     """
+    if not (progress is None or callable(progress)):
+        raise Error(f"progress must be a function of (done, total), not {progress!r}.")
     starts = iter(range(0, count, size))
     failures: list[BaseException] = []
     finished: list[int] = []

@@ -1,5 +1,7 @@
 """The mouse and the keys."""
 
+import signal
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -71,7 +73,21 @@ class Controls:
         self._interactor.AddObserver("TimerEvent", partial(self._guarded, self._tick))
 
     def run(self) -> None:
-        self._interactor.Start()
+        """Until the window closes. Ctrl-C and a request to end close it too, so edits are saved."""
+        names = (
+            (signal.SIGINT, signal.SIGTERM)
+            if threading.current_thread() is threading.main_thread()
+            else ()
+        )
+        before = {
+            name: signal.signal(name, lambda *_: self._interactor.TerminateApp()) for name in names
+        }
+        self._interactor.CreateRepeatingTimer(_FRAME_MILLISECONDS)  # also lets Python see signals
+        try:
+            self._interactor.Start()
+        finally:
+            for name, handler in before.items():
+                signal.signal(name, handler)
 
     def _key_table(self) -> dict[str, Callable[[], str | None]]:
         editor = self.editor
@@ -303,7 +319,6 @@ class Controls:
                 self._playing = False
                 self._guarded(partial(self._go_to, round(value)))
 
-        self._interactor.CreateRepeatingTimer(_FRAME_MILLISECONDS)
         slider = self.scene.plotter.add_slider_widget(
             slide,
             (0, len(self.editor.frames) - 1),

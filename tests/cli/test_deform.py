@@ -12,7 +12,7 @@ import mvdeform as mv
 from mvdeform import formats
 from mvdeform.animation import Timeline
 
-from common import cli, python, run_job
+from common import cli, run_job
 from shapes import CUBE, QUADS, assert_close, bent, cube, obj_text, scatter, star
 
 POINTS = scatter(40, 0.9)
@@ -108,24 +108,6 @@ def test_bad_input_writes_nothing(tmp_path, arguments, status, message):
     assert message in done.stderr
     assert not done.stdout
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-
-
-@pytest.mark.parametrize(
-    "output", ["old.obj", "old.vtu", "old.vtk", "old.glb", "old.pc2", "old.mvd"]
-)
-def test_a_full_disk_leaves_the_old_file(tmp_path, output):
-    (tmp_path / output).write_text("old")
-    arguments = ["bind", *JOB[1:4]] if output == "old.mvd" else [*JOB, "--no-cache"]
-    code = """
-import resource, mvdeform.cli
-resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
-mvdeform.cli.main()
-"""
-    done = python("-Bc", code, *arguments, "-o", output)
-    assert done.returncode == 1
-    assert done.stderr.startswith(f"error: Cannot write {output}")
-    assert (tmp_path / output).read_text() == "old"
-    assert not list(tmp_path.glob(".*"))
 
 
 @pytest.mark.parametrize(

@@ -192,6 +192,11 @@ def test_progress_counts_up_and_can_cancel(backend):
         mv.bind(scatter(300_000), star(), progress=interrupt)
 
 
+def test_progress_must_be_a_function():
+    with pytest.raises(mv.Error, match="function of"):
+        mv.bind(POINTS, cube(), progress=True)
+
+
 def job(cache=None):
     return mv.bind(scatter(20_000), star(), cache=cache).deform(bent(star().vertices))
 

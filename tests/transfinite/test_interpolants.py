@@ -211,7 +211,7 @@ def test_theorem_6_gives_the_limit_of_the_normal_derivative(n):
         ],
         ("weighted-hermite", "polygon", np.array([[0.3, -1], [2, 0.1]]), 1e-5),
         ("weighted-hermite", "ball3", directions(3), 2e-3),
-        ("weighted-hermite", "mesh", np.array([[0.3, 0.1, 1]]), 2e-3),
+        ("weighted-hermite", "ellipsoid", np.array([[0.6, 0.64, 0]]), 2e-3),
         ("hermite", "ball4", directions(4), 1e-5),
     ],
 )
@@ -223,6 +223,13 @@ def test_gradients_are_matched_on_the_boundary(method, name, on, tolerance):
         f.derivative(1)(on),
         tolerance,
     )
+
+
+def test_weighted_hermite_on_a_mesh():
+    f, on = Ridge(3), np.array([[0.3, 0.4, 0]])
+    corner = tf.surface(np.eye(4)[:, 1:], [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
+    g = tf.interpolate(corner, f, f.derivative(1), "weighted-hermite", tolerance=1e-2)
+    assert_close(g.normal_derivative(on), f.derivative(1)(on)[:, 2], 1e-2)
 
 
 @pytest.mark.parametrize("order", [0, 1, 2, 3])

@@ -217,7 +217,8 @@ def test_a_model_alone_is_enough_and_can_be_pulled(opened, tmp_path):
     window.hold_and_move(spots[room.argmax()], [0, -80])
     window.until(lambda seen: seen["middle"][1] < window.first["middle"][1] - 2)
     window.release()
-    assert "fish_cage.obj" in window.quit()
+    window.process.terminate()
+    assert "fish_cage.obj" in window.process.communicate(timeout=60)[1]
     assert (
         mv.check(MODEL, tmp_path / "fish_cage.obj", tmp_path / "fish_pose.obj").pose.most_stretch
         > 1.01

@@ -19,7 +19,6 @@ LEFT_OUT = {
     "animation",
     "demo",
     "fitting",
-    "jobs",
     "field",
     "remeshing",
     "tightening",

@@ -33,5 +33,5 @@ def write_demo(name: str, folder: Path) -> list[Path]:
         write_bytes(copy, data)
     model, cage, pose = copies
     plan = Plan(Job(model=model, cage=cage, poses=pose, output=folder / f"{name}_deformed.ply"))
-    Model(plan, cache=False).write(plan, plan.outputs, lambda output: None)
+    Model(plan, cache=False).write(plan)
     return [*copies, plan.outputs[0].path]

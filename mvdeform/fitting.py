@@ -6,7 +6,7 @@ problem non-linear for methods with normal control; a few Gauss-Newton steps sol
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,12 +15,13 @@ from scipy.sparse.linalg import splu
 from .arrays import Floats, Ints, as_floats, as_points, lengths
 from .cage import Cage
 from .errors import Error
-from .inputs import checked_pose
+from .inputs import Pose, checked_pose
 from .motion import motion_of, triangle_normals
 from .storage import Contents
 
 _DAMPINGS = 10.0 ** np.arange(-14, 0.1, 0.5)  # of the largest squared singular value
 _STEPS = 40
+_NO_HOLD = 1e-12  # the free vertices move the points less than this: they sit on pinned faces
 
 
 def fit(
@@ -32,14 +33,12 @@ def fit(
     normals: Any,
     offsets: Any,
 ) -> Floats:
-    cage, dimension = binding.cage, binding.cage.dimension
+    cage, merged = binding.cage, binding.cage._topology.merged
     indices = _indices(indices, len(binding.points), "model point")
+    pinned = merged[_indices(pinned, len(merged), "pinned cage vertex")]
+    targets = np.atleast_2d(as_floats(targets, "the targets"))
     targets = as_points(
-        np.atleast_2d(as_floats(targets, "the targets"))
-        if np.size(targets)
-        else np.zeros((0, dimension)),
-        "the targets",
-        dimension,
+        targets if targets.size else binding.points[:0], "the targets", cage.dimension
     )
     if len(targets) != len(indices):
         raise Error(
@@ -48,61 +47,94 @@ def fit(
     pose = checked_pose(cage, cage if start is None else start)
     if pose.vertices.ndim != 2:
         raise Error("A fit starts from one pose, not from frames.")
-    offsets = pose.normal_offsets if offsets is None else offsets
-    merged = cage._topology.merged
-    free = np.setdiff1d(
-        cage._topology.used_vertices(), merged[_indices(pinned, len(merged), "pinned cage vertex")]
-    )
-    posed, rest = pose.vertices.copy(), binding.points[indices]
+    free = np.setdiff1d(cage._topology.used_vertices(), pinned)
     if not len(free) or not len(indices):
-        return posed
-    rows = binding.matrix[:, indices].T.astype(np.float64)
+        return pose.vertices.copy()
+    if offsets is not None:
+        pose = pose._replace(normal_offsets=offsets)
+    problem = _Problem(binding, indices, targets, free, pose, normals)
+    return problem.pose(_solve(problem))
 
-    def miss(vertices: Floats) -> Floats:
-        motion = motion_of(cage, binding.method, vertices, normals, offsets)
-        return targets - rest - motion.affine(rest)[0] - rows @ motion.residual[0]
 
-    def moved(y: Floats) -> Floats:
-        move = np.zeros_like(posed)
-        move[free] = smooth(y)
-        return pose.vertices + move[merged]
+class _Linearised(NamedTuple):
+    """A step's singular values and right vectors, and what is missing along the left ones."""
 
-    smooth = _smoother(cage, free)
-    few_rows, compress = _compressed(rows)
-    y, error, damping = np.zeros((len(free), dimension)), miss(posed), None
-    reach = max(cage._size, 10 * lengths(error).max())
-    for _ in range(_STEPS):
-        # `system` acts on y: on its columns alike, or on all of it where normals couple them.
-        slopes = _slopes(cage, few_rows, posed, normals)[free]
-        system = smooth(slopes.reshape(len(free), -1)).reshape(-1, slopes.shape[-1]).T
-        u, sigma, vt = np.linalg.svd(system, full_matrices=False)
-        if not sigma[0]:
-            break
-        wanted = u.T @ compress(error).reshape(len(system), -1)
+    sigma: Floats
+    vt: Floats
+    wanted: Floats
 
-        def solve(amount: float, goal: Floats, sigma: Floats = sigma, vt: Floats = vt) -> Floats:
-            return (vt.T @ (goal * (sigma / (sigma**2 + amount))[:, None])).reshape(-1, dimension)
+    def step(self, y: Floats, damping: float, shrink: bool) -> Floats:
+        """The damping acts on the step alone or, with `shrink`, on y plus the step."""
+        held = y * shrink
+        goal = self.wanted + self.sigma[:, None] * (self.vt @ held.reshape(self.vt.shape[1], -1))
+        gains = self.sigma / (self.sigma**2 + damping)
+        return (self.vt.T @ (gains[:, None] * goal)).reshape(y.shape) - held
 
-        if damping is None:
-            damping = _cross_validated(sigma, wanted, error)
-            exact = damping < 2 * _DAMPINGS[0] * sigma[0] ** 2
-            while lengths(smooth(solve(damping, wanted))).max() > reach:  # out of reach
-                damping, exact = 3 * damping, False
-        memory = 0 if exact else 1
-        step = (
-            solve(damping, wanted + memory * sigma[:, None] * (vt @ y.reshape(vt.shape[1], -1)))
-            - memory * y
+
+class _Problem:
+    def __init__(
+        self,
+        binding: Contents,
+        indices: Ints,
+        targets: Floats,
+        free: Ints,
+        start: Pose,
+        normals: Any,
+    ) -> None:
+        self.cage, self.free, self.smooth = binding.cage, free, _smoother(binding.cage, free)
+        self._method, self._start, self._normals = binding.method, start, normals
+        self._rest, self._targets = binding.points[indices], targets
+        self._rows = binding.matrix[:, indices].T.astype(np.float64)
+        self._few_rows, self._compress = _compressed(self._rows)
+
+    def pose(self, y: Floats) -> Floats:
+        move = np.zeros_like(self._start.vertices)
+        move[self.free] = self.smooth(y)
+        return self._start.vertices + move[self.cage._topology.merged]
+
+    def miss(self, y: Floats) -> Floats:
+        motion = motion_of(
+            self.cage, self._method, self.pose(y), self._normals, self._start.normal_offsets
         )
-        cost = np.sum(error**2) + memory * damping * np.sum(y**2)
+        return (
+            self._targets
+            - self._rest
+            - motion.affine(self._rest)[0]
+            - self._rows @ motion.residual[0]
+        )
+
+    def linearised(self, y: Floats, miss: Floats) -> _Linearised:
+        # The system acts on y's columns alike, or on all of y where normals couple them.
+        slopes = _slopes(self.cage, self._few_rows, self.pose(y), self._normals)[self.free]
+        system = self.smooth(slopes.reshape(len(y), -1)).reshape(-1, slopes.shape[-1]).T
+        u, sigma, vt = np.linalg.svd(system, full_matrices=False)
+        return _Linearised(sigma, vt, u.T @ self._compress(miss).reshape(len(system), -1))
+
+
+def _solve(problem: _Problem) -> Floats:
+    y, size = np.zeros((len(problem.free), problem.cage.dimension)), problem.cage._size
+    miss = problem.miss(y)
+    system = problem.linearised(y, miss)
+    if system.sigma[0] < _NO_HOLD:
+        return y
+    damping, reach = _cross_validated(system, miss), max(size, 10 * lengths(miss).max())
+    while lengths(problem.smooth(system.step(y, damping, False))).max() > reach:
+        damping *= 3
+    shrink = damping > 2 * _DAMPINGS[0] * system.sigma[0] ** 2
+
+    def cost(y: Floats, miss: Floats) -> float:
+        return np.sum(miss**2) + shrink * damping * np.sum(y**2)
+
+    for _ in range(_STEPS):
+        step, before = system.step(y, damping, shrink), cost(y, miss)
         for trial in (y + step / 2**halvings for halvings in range(8)):
-            trial_error = miss(moved(trial))
-            gain = cost - np.sum(trial_error**2) - memory * damping * np.sum(trial**2)
-            if gain > 0:
-                y, error, posed = trial, trial_error, moved(trial)
+            if cost(trial, trial_miss := problem.miss(trial)) < before:
+                y, miss = trial, trial_miss
                 break
-        if gain < 1e-4 * cost or np.abs(error).max() < 1e-10 * cage._size:
+        if cost(y, miss) > (1 - 1e-4) * before or np.abs(miss).max() < 1e-10 * size:
             break
-    return posed
+        system = problem.linearised(y, miss)
+    return y
 
 
 def _indices(values: Any, count: int, what: str) -> Ints:
@@ -153,8 +185,9 @@ def _slopes(cage: Cage, rows: Floats, posed: Floats, normals: Any) -> Floats:
     return slopes.reshape(count, dimension, -1)
 
 
-def _cross_validated(sigma: Floats, wanted: Floats, error: Floats) -> float:
+def _cross_validated(system: _Linearised, error: Floats) -> float:
     """The damping that best predicts left-out targets, or the least if all can be met."""
+    sigma, _, wanted = system
     dampings = _DAMPINGS * sigma[0] ** 2
     if error.size <= wanted.size:
         return dampings[0]

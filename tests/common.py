@@ -43,7 +43,7 @@ def run_job(**settings):
     """What `mvdeform deform` does, in this process. Returns the warnings."""
     with collecting_warnings() as warnings:
         plan = Plan(Job(**settings))
-        Model(plan, cache=False).write(plan, plan.outputs, lambda output: None)
+        Model(plan, cache=False).write(plan)
     return warnings
 
 

@@ -47,7 +47,8 @@ def test_the_code_on_a_page_runs(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        assert (target := page.parent / (path or page.name)).exists()
+        target = page.parent / (path or page.name)
+        assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
@@ -59,7 +60,8 @@ def test_the_examples_draw_the_docs_pictures(tmp_path, example, count):
         needs_drawing()
     done = python(ROOT / "examples" / f"{example}.py", tmp_path)
     assert done.returncode == 0, done.stderr
-    assert len(pictures := list(tmp_path.iterdir())) == count
+    pictures = list(tmp_path.iterdir())
+    assert len(pictures) == count
     for path in pictures:
         new, old = (
             np.array(Image.open(p).convert("L").resize((60, 20)), float)

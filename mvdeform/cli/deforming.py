@@ -99,7 +99,7 @@ def deform(
     )
     plan = Plan(job)
     source = Model(plan, not no_cache, progress_bar)
-    source.write(plan, plan.outputs, lambda output: None)
+    source.write(plan)
     paths = [output.path for output in plan.outputs]
     place = str(paths[0]) if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
     length = f"{counted(plan.frame_count, 'frame')}, " * (plan.frame_count > 1)

@@ -118,6 +118,9 @@ class _FormulaRows:
             count * triangle_count * formula.cost * _NUMPY_SECONDS
         )
         self._tables = tabulate(surface.nodes, surface.corners, 5e-3 if surface.exact else 2e-6)
+        # A polygon's corner may have only triangles without area, and still takes its share.
+        nodes = np.union1d(self._tables.nodes, surface.fans[:, 1]).astype(np.uint32)
+        self._tables = self._tables._replace(nodes=nodes)
         self._plan = _Plan(
             vertices=np.arange(surface.vertex_count),
             triangles=np.arange(triangle_count if formula.normals else 0),

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Floats, ranges
 from ..files import read_bytes, write_bytes
-from ..normals import carry_normals
 from ..polygons import Polygons
 from .mesh_file import COLOURS, NORMALS, UVS, Deformation, MeshFile
 from .numbers import rows_text
@@ -69,14 +68,10 @@ class OffFile(MeshFile):
         return Polygons(self._corners, self._sizes)
 
     def write(self, path: Path, deformation: Deformation) -> None:
-        text = self._text
-        edits = [text.changes(self._words, self.points, deformation.points)]
-        if self._normal_words is not None:
-            old = text.floats(self._normal_words, finite=False)
-            edits.append(
-                text.changes(self._normal_words, old, carry_normals(deformation.jacobians, old))
-            )
-        write_bytes(path, text.edited(edits))
+        write_bytes(
+            path,
+            self._text.with_points_moved(self._words, self.points, self._normal_words, deformation),
+        )
 
 
 def geometry_bytes(points: Floats, polygons: Polygons) -> bytes:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arrays import Floats, Ints, lengths
 from ..files import read_bytes, write_bytes
-from ..normals import carry_normals
 from .mesh_file import NORMALS, Deformation, MeshFile
 from .numbers import parse_number, rows_text
 from .text import Text, decoded
@@ -138,14 +137,10 @@ class TableFile(MeshFile):
             return None
 
     def write(self, path: Path, deformation: Deformation) -> None:
-        text = self._text
-        edits = [text.changes(self._words, self.points, deformation.points)]
-        if self._normal_words is not None:
-            old = text.floats(self._normal_words, finite=False)
-            edits.append(
-                text.changes(self._normal_words, old, carry_normals(deformation.jacobians, old))
-            )
-        write_bytes(path, text.edited(edits))
+        write_bytes(
+            path,
+            self._text.with_points_moved(self._words, self.points, self._normal_words, deformation),
+        )
 
 
 def _delimiter(data: bytes) -> bytes:

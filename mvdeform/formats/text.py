@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, ranges
 from ..errors import Error
+from ..normals import carry_normals
+from .mesh_file import Deformation
 from .numbers import number_texts, parse_number
 
 _MARKS = (
@@ -194,6 +196,16 @@ class Text:
         return Edits(
             self.starts[words[changed]], self.ends[words[changed]], number_texts(new[changed])
         )
+
+    def with_points_moved(
+        self, words: Ints, points: Floats, normals: Ints | None, deformation: Deformation
+    ) -> bytes:
+        """The file with new values in the (n, 3) words of its points and their normals."""
+        edits = [self.changes(words, points, deformation.points)]
+        if normals is not None:
+            old = self.floats(normals, finite=False)
+            edits.append(self.changes(normals, old, carry_normals(deformation.jacobians, old)))
+        return self.edited(edits)
 
     def edited(self, edits: Iterable[Edits]) -> bytes:
         """The file with these spans replaced, in its own encoding."""

@@ -14,6 +14,7 @@ from ..coordinates import METHODS
 from ..errors import Error, collecting_warnings
 from .colouring import COLOURINGS
 from .gestures import Gesture, Move, PullModel, Rotate, Scale, TiltNormal, nearest_within
+from .playback import Playback
 from .session import Session
 
 HINT = "Drag a blue handle, or the model itself.\nH  all keys"
@@ -48,8 +49,8 @@ class Controls:
         self._gesture: Gesture | None = None
         self._pressed_at: Floats | None = None
         self._box: Floats | None = None  # where the box began
-        self._box_armed = self._dragging = self._orbiting = self._playing = False
-        self._slider = self._add_slider() if len(self.editor.frames) > 1 else None
+        self._box_armed = self._dragging = self._orbiting = False
+        self._playback = Playback(self.editor, self.scene, self._guarded)
         self._keys = self._key_table()
         self.scene.help.input = HINT
 
@@ -70,7 +71,7 @@ class Controls:
             self._camera.AddObserver(event, partial(self._guarded, handler))
         self.scene.plotter.iren.clear_key_event_callbacks()
         self._interactor.SetInteractorStyle(self._camera)
-        self._interactor.AddObserver("TimerEvent", partial(self._guarded, self._tick))
+        self._interactor.AddObserver("TimerEvent", partial(self._guarded, self._playback.tick))
 
     def run(self) -> None:
         """Until the window closes. Ctrl-C and a request to end close it too, so edits are saved."""
@@ -114,9 +115,9 @@ class Controls:
                 f"Saved in {self.session.saver.folder}: "
                 + ", ".join(path.name for path in self.session.save())
             ),
-            "space": self._toggle_playing,
-            "left": lambda: self._go_to(editor.frame - 1),
-            "right": lambda: self._go_to(editor.frame + 1),
+            "space": self._playback.toggle,
+            "left": lambda: self._playback.go_to(editor.frame - 1),
+            "right": lambda: self._playback.go_to(editor.frame + 1),
             "home": self._frame_all,
             "q": self._interactor.TerminateApp,
         }
@@ -126,8 +127,7 @@ class Controls:
         try:
             with collecting_warnings() as warnings:
                 if (message := handler()) is not None:
-                    if self._slider:
-                        self._slider.GetRepresentation().SetValue(self.editor.frame)
+                    self._playback.show_frame()
                     self.session.refresh(" ".join([message, *warnings]).strip())
         except Exception as error:
             self._gesture = None
@@ -147,7 +147,7 @@ class Controls:
     def _press(self) -> str | None:
         if self._gesture:
             return self._finish(keep=True)
-        self._pressed_at, self._dragging, self._playing = self._pixel, False, False
+        self._pressed_at, self._dragging, self._playback.playing = self._pixel, False, False
         if self._box_armed or self._interactor.GetControlKey():
             self._box, self._box_armed = self._pixel, False
             return None
@@ -266,7 +266,7 @@ class Controls:
     def _transform(self, kind: Callable[..., Gesture]) -> str:
         if not self.editor.selected.any():
             return "Select some handles first: click one, or press A or B."
-        self._playing = False
+        self._playback.playing = False
         self._gesture = kind(self.editor, self.scene.projection(), self._pixel, self.editor.pivot())
         return self._update_gesture()
 
@@ -309,42 +309,4 @@ class Controls:
 
     def _frame_all(self) -> str:
         self.scene.frame_all()
-        return ""
-
-    # Sequences
-
-    def _add_slider(self) -> Any:
-        def slide(value: float) -> None:
-            if hasattr(self, "_keys"):  # PyVista also calls this once at the start
-                self._playing = False
-                self._guarded(partial(self._go_to, round(value)))
-
-        slider = self.scene.plotter.add_slider_widget(
-            slide,
-            (0, len(self.editor.frames) - 1),
-            value=0,
-            pointa=(0.55, 0.035),
-            pointb=(0.96, 0.035),
-            color="white",
-            interaction_event="always",
-            slider_width=0.025,
-            tube_width=0.005,
-        )
-        look = slider.GetRepresentation()
-        look.ShowSliderLabelOff()
-        look.SetEndCapLength(0)
-        look.SetSliderLength(0.015)
-        look.GetSelectedProperty().SetColor(1.0, 0.65, 0.16)
-        slider.SetAnimationModeToJump()
-        return slider
-
-    def _toggle_playing(self) -> str:
-        self._playing = not self._playing and len(self.editor.frames) > 1
-        return "" if len(self.editor.frames) > 1 else "There is only one pose, so nothing to play."
-
-    def _tick(self) -> str | None:
-        return self._go_to(self.editor.frame + 1) if self._playing else None
-
-    def _go_to(self, frame: int) -> str:
-        self.editor.go_to(frame)
         return ""

@@ -101,6 +101,19 @@ def test_faces_without_area_and_unused_vertices_are_ignored(method):
     assert not mv.bind(POINTS, mv.Cage(vertices, faces), method).weights[:, 8:].any()
 
 
+def test_a_polygon_may_have_a_corner_several_times_over(backend):
+    vertices = np.r_[CUBE, CUBE[[0, 0]]]
+    faces = [
+        [0, 1, 3, 2, 9, 8],
+        [4, 6, 7, 5],
+        [0, 4, 5, 1],
+        [2, 3, 7, 6],
+        [0, 8, 9, 2, 6, 4],
+        [1, 5, 7, 3],
+    ]
+    assert_close(mv.mean_value_coordinates(POINTS, vertices, faces) @ vertices, POINTS, 1e-14)
+
+
 def test_a_face_without_area_may_close_a_crack():
     vertices = np.r_[CUBE, [(CUBE[0] + CUBE[1]) / 2]] @ rotation(0)
     faces = [[0, 8, 3], [8, 1, 3], [0, 1, 8], *TRIANGLES[1:].tolist()]

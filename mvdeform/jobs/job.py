@@ -1,0 +1,64 @@
+"""What a job asks for."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import Error
+from ..files import PathLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One model through some poses. The fields are the options of `mvdeform deform`."""
+
+    model: PathLike
+    poses: Sequence[PathLike] | PathLike
+    output: PathLike
+    cage: PathLike | None = None
+    binding: PathLike | None = None
+    method: str | None = None
+    frames: int | None = None
+    fps: float = 24.0
+    normals: str | None = None
+    normal_offsets: PathLike | None = None
+    name: str = ""
+
+    def _pose_list(self) -> Sequence[PathLike]:
+        return [self.poses] if isinstance(self.poses, str | os.PathLike) else self.poses
+
+    def anchored(self, folder: Path, name: str) -> "Job":
+        """The job under this name, with its relative paths starting at `folder`."""
+        keys = ("model", "output", "cage", "binding", "normal_offsets")
+        paths: dict[str, Any] = {
+            key: folder / os.path.expanduser(path) for key in keys if (path := getattr(self, key))
+        }
+        poses = [folder / os.path.expanduser(pose) for pose in self._pose_list()]
+        return replace(self, name=name, poses=poses, **paths)
+
+    def pose_files(self) -> list[Path]:
+        """With patterns expanded in natural order, 2 before 10."""
+        files = [file for pose in self._pose_list() for file in matching_files(Path(pose))]
+        if not files:
+            raise Error("The job has no pose. Give at least one.")
+        return files
+
+
+def matching_files(pattern: Path) -> list[Path]:
+    if os.path.lexists(pattern) or not re.search(r"[*?[]", str(pattern)):
+        return [pattern]
+    # A folder that exists is meant as it is, whatever characters its name has.
+    folder = next(parent for parent in (*pattern.parents, Path()) if parent.is_dir())
+    names = glob.glob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True)
+    if not names:
+        raise Error(f"No pose file matches {pattern}. Check the pattern.")
+    return [folder / name for name in sorted(names, key=natural_order)]
+
+
+def natural_order(name: str) -> tuple[list[int | str], str]:
+    parts = re.split(r"(\d+)", name)
+    return [int(part) if i % 2 else part.lower() for i, part in enumerate(parts)], name

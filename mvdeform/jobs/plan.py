@@ -1,0 +1,146 @@
+"""Checking a job, and working out its frames and outputs, before any work."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import formats
+from ..animation import Timeline
+from ..arrays import Floats
+from ..binding import Binding
+from ..cage import Cage
+from ..errors import Error
+from ..files import refuse_overwriting
+from ..formats.sequences import SEQUENCE_WRITERS
+from ..inputs import Pose, checked_pose
+from ..motion import Motion, motion_of
+from .job import Job
+
+_FIELD = re.compile(r"\{(frame|pose)(:[^{}]*)?\}")
+
+
+class Output(NamedTuple):
+    path: Path
+    frames: range
+    sequence: bool  # all frames in one file
+
+
+class Plan:
+    """A job with its cage and poses read and checked, before any work."""
+
+    def __init__(self, job: Job) -> None:
+        if (job.cage is None) == (job.binding is None):
+            raise Error("Give either a rest cage or a binding file.")
+        if not 0 < job.fps < np.inf:
+            raise Error(f"The frame rate must be positive, not {job.fps}.")
+        self.job = job
+        stored = Binding.load(job.binding) if job.binding else None
+        self.cage = stored.cage if stored else Cage.load(job.cage or "")
+        files = job.pose_files()
+        poses = [checked_pose(self.cage, file) for file in files]
+        self.method = self._choose_method(stored, poses)
+        self.inputs = [
+            Path(path)
+            for path in (job.model, job.cage, job.binding, job.normal_offsets, *files)
+            if path
+        ]
+
+        # A key is a pose's vertices, followed by its normal offsets if there are any.
+        shape = self.cage.vertices.shape
+        frames = [
+            (file, vertices, pose)
+            for file, pose in zip(files, poses, strict=True)
+            for vertices in pose.vertices.reshape(-1, *shape)
+        ]
+        if not frames:
+            raise Error(f"{files[0]} holds no frames.")
+        keys = [vertices for _, vertices, _ in frames]
+        if offsets := self._offsets([pose for _, _, pose in frames]):
+            keys = [np.concatenate(pair) for pair in zip(keys, offsets, strict=True)]
+        self.key: Callable[[int], Floats] = keys.__getitem__
+        self.frame_count = len(keys) if job.frames is None else job.frames
+        if job.frames is not None:
+            rest = np.concatenate([self.cage.vertices, 0 * keys[0][len(self.cage.vertices) :]])
+            self.key = Timeline([rest, *keys], job.frames)
+        self.motion([self.frame_count - 1])  # checks the normals against the method
+        animated = self.frame_count > 1 or poses[0].vertices.ndim == 3
+        self.outputs = self._name_outputs([file.stem for file, _, _ in frames], animated)
+
+    def _choose_method(self, stored: Binding | None, poses: list[Pose]) -> str:
+        asked = self.job.method
+        if stored and asked not in (None, stored.method):
+            raise Error(
+                f"{self.job.binding} was bound with {stored.method!r}, not {asked!r}. Bind again."
+            )
+        named = sorted({pose.method for pose in poses if pose.method})
+        if len(named) > 1 and not (stored or asked):
+            raise Error(
+                f"The poses were saved with different methods ({', '.join(named)}). Choose one."
+            )
+        return stored.method if stored else asked or next(iter(named), "mean-value")
+
+    def _offsets(self, poses: list[Pose]) -> list[Floats]:
+        shape = (len(self.cage._polygons), 3)
+        if (path := self.job.normal_offsets) is None:
+            if all(pose.normal_offsets is None for pose in poses):
+                return []
+            return [
+                np.zeros(shape) if pose.normal_offsets is None else pose.normal_offsets
+                for pose in poses
+            ]
+        given = formats.read_pose(path)
+        offsets = given.vertices if given.normal_offsets is None else given.normal_offsets
+        if offsets.shape not in (shape, (len(poses), *shape)):
+            raise Error(
+                f"{path}: The normal offsets need one row for each of the cage's {shape[0]} faces, "
+                f"for all poses or for each, not the shape {offsets.shape}."
+            )
+        return list(np.broadcast_to(offsets, (len(poses), *shape)))
+
+    def _name_outputs(self, stems: list[str], animated: bool) -> list[Output]:
+        template, count = os.fspath(self.job.output), self.frame_count
+        suffix = Path(template).suffix.lower()
+        if (
+            not _FIELD.search(template)
+            and suffix in SEQUENCE_WRITERS
+            and (animated or suffix == ".pc2")
+        ):
+            outputs = [Output(Path(template), range(count), True)]
+        else:
+            if suffix != Path(self.job.model).suffix.lower() and suffix != ".pc2":
+                formats.check_writable(template)
+            if self.job.frames is not None and "{pose" in template:
+                raise Error(
+                    "Frames between poses have no pose's name. Use {frame} in the output's name."
+                )
+            paths = [
+                _filled(template, frame, stems[min(frame, len(stems) - 1)])
+                for frame in range(count)
+            ]
+            if len(set(paths)) < count:
+                raise Error(
+                    f"Several of the {count} frames would write the same output, {paths[-1]}. Put "
+                    f"{{frame}} in its name, as in out_{{frame:04d}}{suffix}, or write .pc2, .npy "
+                    "or .glb."
+                )
+            outputs = [
+                Output(path, range(i, i + 1), suffix == ".pc2") for i, path in enumerate(paths)
+            ]
+        refuse_overwriting((output.path for output in outputs), self.inputs)
+        return outputs
+
+    def motion(self, frames: Sequence[int]) -> Motion:
+        keys, count = np.stack([self.key(frame) for frame in frames]), len(self.cage.vertices)
+        offsets = keys[:, count:] if keys.shape[1] > count else None
+        return motion_of(self.cage, self.method, keys[:, :count], self.job.normals, offsets)
+
+
+def _filled(template: str, frame: int, pose: str) -> Path:
+    try:
+        return Path(_FIELD.sub(lambda field: field[0].format(frame=frame, pose=pose), template))
+    except ValueError as error:
+        raise Error(f"Cannot fill in {template}: {error}. Write it like {{frame:04d}}.") from None

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Bools, Floats
 from .cage import Cage
 from .evaluation import Evaluation
 from .motion import Motion
@@ -26,3 +26,9 @@ class PoseEffect:
     def elsewhere(self, points: Floats) -> "PoseEffect":
         moved, _ = Evaluation(self._cage, self._method, points).deform(self._motion)
         return PoseEffect(self._cage, self._method, self._motion, points, moved[0])
+
+
+def folds(jacobians: Floats) -> Bools:
+    """Where the map turns inside out, or is flat up to rounding."""
+    sizes = np.abs(jacobians).max(axis=(-1, -2))
+    return ~(np.linalg.det(jacobians) > 1e-13 * sizes**3) | (sizes < 1e-13)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, as_floats, as_points
+from .arrays import Floats, as_points
 from .cage import Cage
 from .coordinates import has_normal_control
 from .errors import Error
@@ -83,13 +83,20 @@ def model_points(model: Any, dimension: int = 3) -> Floats:
     return as_points(vertices_of(model), "the model", dimension)
 
 
+def _is_outline(vertices: Any) -> bool:
+    try:
+        return np.shape(vertices)[1:] == (2,)
+    except ValueError:  # ragged
+        return False
+
+
 def as_cage(cage: Any) -> Cage:
     if isinstance(cage, Cage):
         return cage
     if is_path(cage):
         return Cage.load(cage)
     vertices, polygons = mesh_of(cage)
-    if polygons is None and as_floats(vertices, "the cage").shape[1:] != (2,):
+    if polygons is None and not _is_outline(vertices):
         raise Error(
             "A cage needs faces as well as vertices. Pass mv.Cage(vertices, faces), a path, "
             "a Trimesh or a PyVista surface."

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, area_vectors, as_points, lengths, signed_volume
 from ..cage import Cage, checked_polygons
 from ..coordinates import find_method
+from ..deformation import folds
 from ..errors import Error, counted
 from ..evaluation import Evaluation
 from ..inputs import as_cage, checked_pose, is_path, is_pyvista, mesh_of
@@ -28,6 +29,10 @@ def check(model: Any, cage: Any, posed: Any = None, method: str | None = None) -
     the one that the pose's file names, or mean value.
     """
     find_method(method or "mean-value")
+    if isinstance(cage, Cage | np.ndarray) and np.shape(getattr(cage, "vertices", cage))[1:] == (
+        2,
+    ):
+        raise Error("Only cages in space can be checked, not planar ones.")
     report, valid_cage, points, pose = Report(), None, None, None
     with _noted(report):
         valid_cage = _check_cage(report, cage)
@@ -134,7 +139,7 @@ def _check_pose(
             evaluation.jacobians(motion.frame(frame))[0],
             evaluation.deform(motion.frame(frame))[0][0],
         )
-        folded |= ~(np.linalg.det(jacobians) > 0)
+        folded |= folds(jacobians)
         singular = np.linalg.svd(np.nan_to_num(jacobians), compute_uv=False)
         stretches += [singular.min(), singular.max()]
         cage_ratios.append(

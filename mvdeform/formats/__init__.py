@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..arrays import Floats, as_points
-from ..errors import Error
+from ..errors import Error, warn
 from ..files import PathLike
 from ..inputs import Pose
 from ..polygons import Polygons
@@ -76,3 +76,5 @@ def write(mesh: MeshFile, path: PathLike, deformation: Deformation) -> None:
 def write_geometry(path: PathLike, points: Floats, polygons: Polygons) -> None:
     check_writable(path)
     conversion.write_geometry(Path(path), points, polygons)
+    for lost in conversion.lost_faces(Path(path).suffix.lower(), polygons):
+        warn(f"{path} does not carry {lost}. Write .obj to keep them.")

@@ -71,16 +71,21 @@ def convert(mesh: MeshFile, path: Path, deformation: Deformation) -> None:
         lost.add("the order of the vertices")
     else:
         write_geometry(path, deformation.points, mesh.polygons)
-    if suffix in _WITHOUT_FACES:
-        lost |= {"faces"} if len(mesh.polygons) else set()
-    elif (mesh.polygons.sizes > 3).any() and (
-        "the order of the vertices" in lost
-        or suffix not in (*_WITH_POLYGONS, *vtk.VtkFile.suffixes)
-    ):
-        lost.add("polygons (they become triangles)")
+    lost |= lost_faces(suffix, mesh.polygons, triangulated="the order of the vertices" in lost)
     if isinstance(mesh, vtk.VtkFile):
         vtk.moved_data_set(mesh.data_set, deformation)  # for its warning of inverted cells
     warn_of_losses(mesh, path, lost)
+
+
+def lost_faces(suffix: str, polygons: Polygons, triangulated: bool = False) -> set[str]:
+    if suffix in _WITHOUT_FACES:
+        return {"faces"} if len(polygons) else set()
+    triangulated |= suffix not in (*_WITH_POLYGONS, *vtk.VtkFile.suffixes)
+    return (
+        {"polygons (they become triangles)"}
+        if triangulated and (polygons.sizes > 3).any()
+        else set()
+    )
 
 
 def warn_of_losses(mesh: MeshFile, path: Path, lost: set[str]) -> None:
@@ -122,7 +127,8 @@ def _write_with_looks(path: Path, scene: Any, normals: bool) -> set[str]:
             mesh.visual.material = (
                 material.to_simple() if hasattr(material, "to_simple") else material
             )
-            mesh.visual.material.name = path.stem  # trimesh names the texture's file after it
+            # trimesh names the image's file after the material.
+            mesh.visual.material.name = f"{path.stem}_material"
         foreign.export(
             path,
             mesh,

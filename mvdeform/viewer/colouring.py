@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..deformation import folds
 from .editing import Editor
 from .following import Follower
 
@@ -43,7 +44,7 @@ def stretch(editor: Editor, follower: Follower) -> Colouring:
 
 
 def problems(editor: Editor, follower: Follower) -> Colouring:
-    folded = ~(np.linalg.det(_jacobians(editor, follower)) > 0)
+    folded = folds(_jacobians(editor, follower))
     values = np.where(folded, 2.0, follower.binding._contents.outside)
     labels = {0.0: "fine", 1.0: "outside", 2.0: "folded"}
     return Colouring(

@@ -48,6 +48,11 @@ def test_folds_and_inverted_cells():
     assert "inside out" in report.warnings[0]
 
 
+@pytest.mark.parametrize("posed", [0 * CUBE, CUBE @ np.ones((3, 3))])
+def test_a_collapsed_pose_folds_everywhere(posed):
+    assert len(mv.check(scatter(9), cube(), posed, "hermite").pose.folded_points) == 9
+
+
 def test_broken_cages_are_reported_not_raised():
     report = mv.check(scatter(5), (CUBE, QUADS[2:]))
     assert not report.ok

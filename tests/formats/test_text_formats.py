@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import mvdeform as mv
 from mvdeform import formats
+from mvdeform.formats import conversion
 from mvdeform.polygons import Polygons
 
 from common import Rig
@@ -125,6 +126,12 @@ def test_broken_files(tmp_path, capfd, name, text, message):
     assert not capfd.readouterr().err
 
 
+@pytest.mark.parametrize(("name", "lost"), [("a.stl", "polygons"), ("a.npy", "faces")])
+def test_saving_a_cage_says_what_the_format_loses(tmp_path, name, lost):
+    with pytest.warns(mv.CageWarning, match=f"does not carry {lost}"):
+        mv.Cage(CUBE, QUADS).save(tmp_path / name)
+
+
 def test_an_open_cage_is_named_in_its_files_numbering(tmp_path):
     with pytest.raises(mv.Error, match="a.obj.*1-2, 1-3, 2-4, 3-4"):
         mv.Cage.load(saved(tmp_path, "a.obj", obj_text(CUBE, QUADS[1:])))
@@ -151,7 +158,7 @@ def test_an_npy_header_that_claims_too_much_or_a_pickle_is_refused(tmp_path):
 )
 def test_any_mesh_round_trips_to_the_last_bit(tmp_path, points, faces, suffix):
     faces = [[index % len(points) for index in face] for face in faces]
-    formats.write_geometry(path := tmp_path / f"a{suffix}", np.array(points), Polygons.of(faces))
+    conversion.write_geometry(path := tmp_path / f"a{suffix}", np.array(points), Polygons.of(faces))
     mesh = formats.read(path)
     assert np.array_equal(mesh.points, points)
     assert mesh.polygons.lists() == (faces if suffix in (".obj", ".off", ".ply") else [])

@@ -16,7 +16,7 @@ from .core.caging.collisions import outside_points, self_crossings
 from .core.caging.making import box_cage
 from .core.errors import counted
 from .core.topology import close
-from .node_groups import HANDLE, get_input, input_key, kind_of, node_group, set_inputs
+from .node_groups import HANDLE, get_input, kind_of, node_group, remove_modifier, set_inputs
 from .operator_base import OnBoundModels, Operator, bound_models, selected_meshes
 from .wrapping import wrap
 
@@ -240,8 +240,9 @@ class MVDEFORM_OT_add_normal_handle(Operator):
         context.collection.objects.link(handle)
         modifier = cage.modifiers.new(HANDLE, "NODES")
         modifier.node_group, modifier.show_group_selector = node_group(HANDLE), False
-        modifier[input_key(modifier, "Rest")][:] = rotation.to_euler()
-        set_inputs(modifier, {"Handle": handle, "Faces": faces.name})
+        set_inputs(
+            modifier, {"Handle": handle, "Faces": faces.name, "Rest": rotation.to_euler()[:]}
+        )
         if any(
             stored.record_of(model)["method"] == "mean-value" for model in stored.models_of(cage)
         ):
@@ -267,7 +268,7 @@ class MVDEFORM_OT_remove_normal_handles(Operator):
             handle, group = get_input(modifier, "Handle"), modifier.node_group
             if faces := cage.data.attributes.get(get_input(modifier, "Faces")):
                 cage.data.attributes.remove(faces)
-            cage.modifiers.remove(modifier)
+            remove_modifier(modifier, "Handle")
             stored.remove_unused([group, *filter(None, [handle])])
 
 

@@ -11,7 +11,7 @@ from . import stored
 from .binding_operators import models_to_bind, size_to_bind
 from .core.errors import byte_size, counted
 from .core.kernels.backend import requested_backend
-from .node_groups import input_key
+from .node_groups import input_place
 from .operator_base import bound_models
 
 
@@ -67,15 +67,12 @@ class MVDEFORM_PT_binding(_Sidebar):
                 lines.alert = True
                 for i, line in enumerate(textwrap.wrap(problem, 34)):
                     lines.label(text=line, icon="BLANK1" if i else "ERROR")
-            paths = {
-                name: f'["{input_key(modifier, name)}"]'
-                for name in ("Cage", "Strength", "Vertex Group")
-            }
-            box.prop_search(modifier, paths["Cage"], context.scene, "objects", text="Cage")
-            box.prop(modifier, paths["Strength"], text="Strength")
-            box.prop_search(
-                modifier, paths["Vertex Group"], model, "vertex_groups", text="Vertex Group"
+            cage, strength, group = (
+                input_place(modifier, name) for name in ("Cage", "Strength", "Vertex Group")
             )
+            box.prop_search(*cage, context.scene, "objects", text="Cage")
+            box.prop(*strength, text="Strength")
+            box.prop_search(*group, model, "vertex_groups", text="Vertex Group")
         layout.operator("mvdeform.reset_cage", icon="LOOP_BACK")
         row = layout.row(align=True)
         row.operator("mvdeform.rebind", icon="FILE_REFRESH")

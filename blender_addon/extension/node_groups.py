@@ -42,18 +42,35 @@ def node_group(kind: str) -> Any:
     return group
 
 
-def input_key(modifier: Any, name: str) -> str:
-    return modifier.node_group.interface.items_tree[name].identifier
+def input_place(modifier: Any, name: str) -> tuple[Any, str]:
+    """What owns a modifier's input, and its path there. After Blender 5.0 inputs moved."""
+    key = modifier.node_group.interface.items_tree[name].identifier
+    if hasattr(modifier, "properties"):
+        return getattr(modifier.properties.inputs, key), "value"
+    return modifier, f'["{key}"]'
 
 
 def get_input(modifier: Any, name: str) -> Any:
-    return modifier.get(input_key(modifier, name))
+    owner, path = input_place(modifier, name)
+    return owner.value if path == "value" else owner.get(path[2:-2])
 
 
 def set_inputs(modifier: Any, values: dict[str, Any]) -> None:
     for name, value in values.items():
-        modifier[input_key(modifier, name)] = value
+        owner, path = input_place(modifier, name)
+        if isinstance(value, tuple):
+            get_input(modifier, name)[:] = value
+        elif path == "value":
+            owner.value = value
+        else:
+            owner[path[2:-2]] = value
     modifier.id_data.update_tag()
+
+
+def remove_modifier(modifier: Any, *pointers: str) -> None:
+    """Newer Blenders would go on counting the modifier as a user of the objects it points to."""
+    set_inputs(modifier, dict.fromkeys(pointers))
+    modifier.id_data.modifiers.remove(modifier)
 
 
 def _object(g: Graph, socket: Socket, space: str = "ORIGINAL") -> Any:

@@ -8,7 +8,16 @@ import numpy as np
 from . import meshes
 from .core import Cage, Error
 from .core.arrays import Floats, area_vectors, lengths, unit
-from .node_groups import DEFORM, MISMATCH, VERSION, get_input, kind_of, node_group, set_inputs
+from .node_groups import (
+    DEFORM,
+    MISMATCH,
+    VERSION,
+    get_input,
+    kind_of,
+    node_group,
+    remove_modifier,
+    set_inputs,
+)
 
 _FIELDS = {"FLOAT_VECTOR": ("vector", np.float32), "INT": ("value", np.int32)}
 
@@ -158,7 +167,7 @@ def attach(model: Any, cage: Any, weights: Any, controls: Any) -> None:
 def detach(model: Any) -> None:
     modifier = modifier_of(model)
     old = [*_data_of(modifier), modifier.node_group]
-    model.modifiers.remove(modifier)
+    remove_modifier(modifier, "Cage", "Weights", "Controls")
     remove_unused(old)
 
 

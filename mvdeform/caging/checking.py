@@ -29,9 +29,8 @@ def check(model: Any, cage: Any, posed: Any = None, method: str | None = None) -
     the one that the pose's file names, or mean value.
     """
     find_method(method or "mean-value")
-    if isinstance(cage, Cage | np.ndarray) and np.shape(getattr(cage, "vertices", cage))[1:] == (
-        2,
-    ):
+    vertices = getattr(cage, "vertices", cage)
+    if getattr(vertices, "shape", ())[1:] == (2,):
         raise Error("Only cages in space can be checked, not planar ones.")
     report, valid_cage, points, pose = Report(), None, None, None
     with _noted(report):

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import mvdeform as mv
 from mvdeform import formats
@@ -37,6 +38,15 @@ def cli(*arguments, status=0, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def needs_drawing():
+    from mvdeform.viewer.display import require_drawing  # the viewer needs more than NumPy
+
+    try:
+        require_drawing(window=False)
+    except mv.Error as error:
+        pytest.skip(str(error))
 
 
 def run_job(**settings):

@@ -11,23 +11,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
-import mvdeform as mv
-from mvdeform.viewer.display import require_drawing
-
-from common import ROOT, cli, python, script
+from common import ROOT, cli, needs_drawing, python, script
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
-
-
-def needs_drawing():
-    try:
-        require_drawing(window=False)
-    except mv.Error as error:
-        pytest.skip(str(error))
 
 
 @pytest.mark.parametrize(

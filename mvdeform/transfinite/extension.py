@@ -39,7 +39,7 @@ class _VolumeMean(NamedTuple):
 class _Extension(Function):
     def __init__(self, boundary: Boundary, g: Any, outside: Interpolant) -> None:
         super().__init__(boundary.dimension, outside._shape)
-        self._g, self._outside, self._psi = g, outside, weight_function(boundary, tolerance=1e-6)
+        self._g, self._outside, self._psi = g, outside, weight_function(boundary)
 
     def _jet(self, points: Floats, indices: list[Index]) -> Jet:
         inside = self._psi(points) >= 0
@@ -74,7 +74,9 @@ def extend(
     )
     data, shapes = as_data(region, g, "the data")
     rule = region.rule(data, checked_tolerance(tolerance), exponent)
-    return _Extension(boundary, g, Interpolant(region, rule, _VolumeMean(exponent), shapes[0]))
+    return _Extension(
+        boundary, g, Interpolant(region, rule, _VolumeMean(exponent), shapes[0], tolerance)
+    )
 
 
 def _trapezoids(boundary: Patches) -> Patches:
@@ -188,4 +190,4 @@ def interpolate_in_volume(
         lambda patches, at: multilinear(corners[patches, ..., :n], at), len(corners), n, n
     )
     rule = layer.rule(data, checked_tolerance(tolerance), exponent)
-    return Interpolant(layer, rule, _LayerMean(exponent), given.shape[1:])
+    return Interpolant(layer, rule, _LayerMean(exponent), given.shape[1:], tolerance)

@@ -58,14 +58,24 @@ class Interpolant(Function):
     """A formula over a rule. On the boundary, derivatives are those just inside."""
 
     def __init__(
-        self, boundary: Boundary, rule: Rule, formula: Formula, shape: tuple[int, ...]
+        self,
+        boundary: Boundary,
+        rule: Rule,
+        formula: Formula,
+        shape: tuple[int, ...],
+        tolerance: float,
     ) -> None:
         super().__init__(boundary.dimension, shape)
         self._size, self._rule, self._formula = boundary.size, rule, formula
+        self._tolerance = tolerance
         self._closed_form: Callable[[Floats], Floats] | None = None
 
     def _sums(self, points: Floats, indices: list[Index]) -> Sums:
-        contact = _CONTACT * self._size + 1e-14 * np.abs(np.median(points, axis=0)).max()
+        # The panels follow the true boundary only to a small part of the tolerance.
+        contact = (
+            max(_CONTACT, 1e-3 * self._tolerance) * self._size
+            + 1e-14 * np.abs(np.median(points, axis=0)).max()
+        )
         return integrate(self._rule, points, self._formula.integrand, indices, contact)
 
     def _jet(self, points: Floats, indices: list[Index]) -> Jet:
@@ -75,8 +85,8 @@ class Interpolant(Function):
         terms = {index: np.zeros((channels, len(points))) for index in indices}
         parts = [(~sums.on, [total[..., ~sums.on] for total in sums.integrals])]
         if len(indices) > 1 and sums.on.any():
-            # The step weighs rounding, which grows like step^-order, against the way moved.
-            step = self._size * 1e-15 ** (1 / (sum(indices[-1]) + 1))
+            # The step weighs noise, which grows like step^-order, against the way moved.
+            step = self._size * max(1e-15, 1e-5 * self._tolerance) ** (1 / (sum(indices[-1]) + 1))
             parts.append(
                 (
                     sums.on,
@@ -162,7 +172,7 @@ def weight_function(
     rule = boundary.rule(
         lambda sites: 0 * sites.points[:, :1], checked_tolerance(tolerance), exponent
     )
-    psi = Interpolant(boundary, rule, formulas.Weight(exponent, n), ())
+    psi = Interpolant(boundary, rule, formulas.Weight(exponent, n), (), tolerance)
     if (cage := boundary.cage) and exponent == n + 1:
         psi._closed_form = lambda points: (
             Evaluation(cage, "mean-value", points).depths()[None] / ball_volume(n - 1)
@@ -207,7 +217,7 @@ def interpolate(
         exponent = checked_exponent(exponent, n, len(derivatives))
         rule = boundary.rule(data, tolerance, exponent)
         formula = formulas.Taylor(exponent, len(derivatives), math.prod(shapes[0]), boundary.size)
-    g = Interpolant(boundary, rule, formula, shapes[0])
+    g = Interpolant(boundary, rule, formula, shapes[0], tolerance)
     if (
         (cage := boundary.cage)
         and not callable(f)

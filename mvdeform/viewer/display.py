@@ -4,8 +4,12 @@ import ctypes
 import ctypes.util
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ..errors import Error
+
+_CHOICE = "VTK_DEFAULT_OPENGL_WINDOW"
 
 
 def has_display() -> bool:
@@ -23,19 +27,31 @@ def has_display() -> bool:
     return bool(connection)
 
 
-def require_drawing(window: bool) -> None:
+def require_drawing(window: bool) -> str | None:
+    """Refuse what cannot be drawn here. Without a display, returns VTK's class to draw with."""
     if has_display():
-        return
+        return None
     if window:
         raise Error(
             "There is no display to open a window on. Run this on a desktop, or ask for a picture "
             "with --screenshot or --gif."
         )
-    if sys.platform == "linux":
-        kinds = {"OSMesa": "vtkOSOpenGLRenderWindow", "EGL": "vtkEGLRenderWindow"}
-        found = [kind for library, kind in kinds.items() if ctypes.util.find_library(library)]
-        if not found:
-            raise Error(
-                "Drawing without a display needs OSMesa or EGL. Install libosmesa6, or its like."
-            )
-        os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", found[0])
+    if sys.platform != "linux":
+        return None
+    for library, kind in {"OSMesa": "vtkOSOpenGLRenderWindow", "EGL": "vtkEGLRenderWindow"}.items():
+        if ctypes.util.find_library(library):
+            return kind
+    raise Error("Drawing without a display needs OSMesa or EGL. Install libosmesa6, or its like.")
+
+
+@contextmanager
+def drawing_with(kind: str | None) -> Iterator[None]:
+    """Windows that VTK makes in this context are of this class, unless the user chose another."""
+    if kind is None or _CHOICE in os.environ:
+        yield
+        return
+    os.environ[_CHOICE] = kind
+    try:
+        yield
+    finally:
+        del os.environ[_CHOICE]

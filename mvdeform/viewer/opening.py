@@ -16,7 +16,7 @@ from ..files import PathLike, refuse_overwriting
 from ..inputs import as_cage, checked_pose, is_path
 from ..jobs import matching_files
 from .colouring import COLOURINGS
-from .display import require_drawing
+from .display import drawing_with, require_drawing
 from .editing import Editor, State
 
 _MADE_FACES = 120  # few enough handles to grasp at a glance
@@ -49,7 +49,7 @@ def view(
     refuse_overwriting(
         pictures, filter(is_path, (model, cage, *(posed if isinstance(posed, list) else [posed])))
     )
-    require_drawing(window=not pictures)
+    window_class = require_drawing(window=not pictures)
     source = formats.read(model) if is_path(model) else model
     editor, saved_method = (None, None) if cage is None else _editor(as_cage(cage), posed)
     method = method or saved_method or "mean-value"
@@ -63,7 +63,8 @@ def view(
     from .session import Session
 
     up = 1 if is_path(model) and Path(model).suffix.lower() in _Y_IS_UP else 2
-    scene = Scene(appearance_of(source), up, bool(pictures), size)
+    with drawing_with(window_class):
+        scene = Scene(appearance_of(source), up, bool(pictures), size)
     try:
         scene.say("Making a cage..." if editor is None else "")
         scene.plotter.show(

@@ -16,7 +16,7 @@ import mvdeform as mv
 from mvdeform import formats
 from mvdeform.demo import demo_files
 
-from common import cli
+from common import cli, needs_drawing
 from shapes import assert_close, scatter
 
 # The command line, with a reporter that writes down what the window shows after each drawing.
@@ -232,11 +232,9 @@ def test_a_sequence_plays_and_has_a_slider(opened, tmp_path):
     )
     window = opened("view", MODEL, "--cage", CAGE, "--pose", "frames.npy")
     window.key("Right", "frame 1 ")
-    window.do(
-        "mousemove", *np.add(window.first["corner"], [0.95 * 1100, 0.965 * 760]), "mousedown", 1
-    )
+    window.do("mousemove", *np.add(window.first["corner"], [0.95 * 1100, 0.965 * 760]), "click", 1)
     window.says("frame 8 ")
-    window.do("mouseup", 1, "mousemove", 300, 600, "key", "space")
+    window.do("mousemove", 300, 600, "key", "space")
     window.until(lambda seen: 1 < seen["frame"] < 8)
     assert not window.quit()
 
@@ -253,12 +251,7 @@ def test_without_a_display(tmp_path, setting):
 
 
 def test_pictures_without_a_display(tmp_path):
-    from mvdeform.viewer.display import require_drawing
-
-    try:
-        require_drawing(window=False)
-    except mv.Error as error:
-        pytest.skip(str(error))
+    needs_drawing()
     done = cli(
         "view",
         MODEL,

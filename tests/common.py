@@ -22,7 +22,12 @@ FIXTURES = Path(__file__).parent / "fixtures"
 def python(*arguments, cwd=None, **environment):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(
-        command, capture_output=True, text=True, cwd=cwd, env=os.environ | environment, timeout=600
+        command,
+        capture_output=True,
+        encoding="utf-8",
+        cwd=cwd,
+        env=os.environ | environment,
+        timeout=600,
     )
 
 

@@ -174,7 +174,7 @@ def test_any_mesh_round_trips_to_the_last_bit(tmp_path, points, faces, suffix):
 def test_damage_gives_a_mesh_or_our_error(tmp_path, kind, place, cut, junk):
     path = tmp_path / f"a.{kind}"
     if kind in SAMPLES:
-        path.write_text(SAMPLES[kind])
+        path.write_text(SAMPLES[kind], "utf-8")
     else:
         formats.write_geometry(path, CORNERS, Polygons.of([[0, 1, 2]]))
     data = path.read_bytes()

@@ -24,8 +24,13 @@ class PoseEffect:
         return Evaluation(self._cage, self._method, self._rest).jacobians(self._motion)[0]
 
     def elsewhere(self, points: Floats) -> "PoseEffect":
-        moved, _ = Evaluation(self._cage, self._method, points).deform(self._motion)
-        return PoseEffect(self._cage, self._method, self._motion, points, moved[0])
+        return effect_on(points, self._cage, self._method, self._motion)
+
+
+def effect_on(rest: Floats, cage: Cage, method: str, motion: Motion) -> PoseEffect:
+    """For points that are not bound."""
+    moved, _ = Evaluation(cage, method, rest).deform(motion)
+    return PoseEffect(cage, method, motion, rest, moved[0])
 
 
 def folds(jacobians: Floats) -> Bools:

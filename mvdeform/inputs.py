@@ -124,13 +124,16 @@ def checked_pose(cage: Cage, posed: Any) -> Pose:
     return pose._replace(vertices=vertices)
 
 
+def saved_offsets(poses: list[Pose], cage: Cage) -> list[Floats]:
+    """Each pose's normal offsets, zero where it has none. Empty if no pose has any."""
+    if all(pose.normal_offsets is None for pose in poses):
+        return []
+    none = np.zeros((len(cage._polygons), 3))
+    return [none if pose.normal_offsets is None else pose.normal_offsets for pose in poses]
+
+
 def _joined(poses: list[Pose], cage: Cage) -> Pose:
     frames = [pose.vertices.reshape(-1, *cage.vertices.shape) for pose in poses]
-    method = poses[0].method
-    if all(pose.normal_offsets is None for pose in poses):
-        return Pose(np.concatenate(frames), None, method)
-    none = np.zeros((len(cage._polygons), 3))
-    offsets = [none if pose.normal_offsets is None else pose.normal_offsets for pose in poses]
-    return Pose(
-        np.concatenate(frames), None, method, np.repeat(offsets, list(map(len, frames)), axis=0)
-    )
+    offsets = saved_offsets(poses, cage)
+    by_frame = np.repeat(offsets, list(map(len, frames)), axis=0) if offsets else None
+    return Pose(np.concatenate(frames), None, poses[0].method, by_frame)

@@ -16,7 +16,7 @@ from ..cage import Cage
 from ..errors import Error
 from ..files import refuse_overwriting
 from ..formats.sequences import SEQUENCE_WRITERS
-from ..inputs import Pose, checked_pose
+from ..inputs import Pose, checked_pose, saved_offsets
 from ..motion import Motion, motion_of
 from .job import Job
 
@@ -86,12 +86,7 @@ class Plan:
     def _offsets(self, poses: list[Pose]) -> list[Floats]:
         shape = (len(self.cage._polygons), 3)
         if (path := self.job.normal_offsets) is None:
-            if all(pose.normal_offsets is None for pose in poses):
-                return []
-            return [
-                np.zeros(shape) if pose.normal_offsets is None else pose.normal_offsets
-                for pose in poses
-            ]
+            return saved_offsets(poses, self.cage)
         given = formats.read_pose(path)
         offsets = given.vertices if given.normal_offsets is None else given.normal_offsets
         if offsets.shape not in (shape, (len(poses), *shape)):

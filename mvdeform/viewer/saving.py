@@ -8,8 +8,7 @@ from typing import Any
 from .. import formats
 from ..arrays import as_points
 from ..coordinates import has_normal_control
-from ..deformation import PoseEffect
-from ..evaluation import Evaluation
+from ..deformation import effect_on
 from ..formats.mesh_file import NO_FACES, MeshFile
 from ..formats.pose import write_pose
 from ..inputs import mesh_of
@@ -71,9 +70,9 @@ class Saver:
             None,
             state.offsets if has_normal_control(method) else None,
         )
-        moved = Evaluation(editor.cage, method, rest).deform(motion)[0][0]
+        effect = effect_on(rest, editor.cage, method, motion)
         if isinstance(self._model, MeshFile):
-            formats.write(self._model, path, PoseEffect(editor.cage, method, motion, rest, moved))
+            formats.write(self._model, path, effect)
         else:
-            formats.write_geometry(path, moved, polygons or NO_FACES)
+            formats.write_geometry(path, effect.points, polygons or NO_FACES)
         return path

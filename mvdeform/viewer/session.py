@@ -45,8 +45,8 @@ class Session:
     def arrows(self) -> tuple[Ints, Floats, Floats]:
         """The selected faces that have a normal to drag, and their arrows' roots and vectors."""
         cage, state, faces = self.editor.cage, self.editor.state, self.editor.selected_faces()
-        if self.follower.binding.normal_weights is None:
-            faces = faces[:0]
+        if self.follower.binding.normal_weights is None or not len(faces):
+            return faces[:0], np.zeros((0, 3)), np.zeros((0, 3))
         owners = cage._topology.triangle_faces
         normals = posed_normals(cage, state.vertices[None], None, state.offsets)[0]
         means = (

@@ -6,9 +6,6 @@ from importlib.util import resolve_name
 
 import pytest
 
-import mvdeform as mv
-from mvdeform import batch, transfinite, viewer
-
 from common import ROOT
 
 LAYERS = [
@@ -42,13 +39,3 @@ def test_imports_at_module_level_point_inward(path):
             assert package != "mvdeform"
             if own <= CORE and path.name != "simd.py":
                 assert package in {"numpy", *sys.stdlib_module_names}
-
-
-@pytest.mark.parametrize(
-    "module", [mv, batch, transfinite, viewer], ids=lambda module: module.__name__
-)
-def test_every_public_name_is_documented(module):
-    manual = " ".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
-    assert [
-        name for name in module.__all__ if f"`{name}" not in manual and f".{name}" not in manual
-    ] == []

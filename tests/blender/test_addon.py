@@ -8,6 +8,7 @@ import pytest
 
 import mvdeform as mv
 
+import surface
 from common import FIXTURES, ROOT, python, script
 from shapes import CUBE, METHODS, QUADS, assert_close, bent, sphere
 
@@ -82,6 +83,11 @@ def animate(cage):
     for frame, value in ((1, 0), (3, 1)):
         key.value = value
         key.keyframe_insert("value", frame=frame)
+
+
+def test_no_released_operator_is_lost():
+    released = set((FIXTURES / "released-blender.txt").read_text("utf-8").splitlines())
+    assert sorted(released - set(surface.blender())) == []
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -10,12 +10,11 @@ BLENDER_PYTHON = "3.11"  # what Blender 4.2 to 5.0 ship, and the last that NumPy
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    session.install(
-        "ruff~=0.17.8", "mypy~=2.5.0", "numpy", "typer", "rich", "platformdirs", "pillow"
-    )
+    session.install(".", "ruff~=0.17.8", "mypy~=2.5.0", "import-linter", "scipy-stubs")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
+    session.run("lint-imports", "--no-cache")
 
 
 @nox.session(python=BLENDER_PYTHON)

@@ -8,8 +8,8 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import mvdeform as mv
-from mvdeform.arrays import Floats, Ints, lengths
 from mvdeform.caging.lattice import lattice_surface
+from mvdeform.core.arrays import Floats, Ints, lengths
 
 FOLDER = Path(__file__).parent / "models"
 Asset = tuple[Floats, Ints, Floats, mv.Cage, Floats]  # points, triangles, colours, cage, pose
@@ -39,7 +39,7 @@ def grid(low: tuple[float, ...], high: tuple[float, ...], step: float) -> pv.Ima
 
 
 def surface(volume: pv.ImageData, field: Floats) -> tuple[Floats, Ints]:
-    mesh = volume.contour([0], field, method="flying_edges").clean()
+    mesh = volume.contour([0], np.array(field, dtype=float), method="flying_edges").clean()
     mesh = mesh.triangulate().smooth_taubin(n_iter=20, pass_band=0.3)
     return np.array(mesh.points, dtype=float), mesh.regular_faces
 

@@ -4,20 +4,19 @@ import os
 import time
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import trimesh
 
 import mvdeform as mv
 from mvdeform import formats
-from mvdeform.arrays import signed_volume
 from mvdeform.caging.collisions import cutting_triangles
 from mvdeform.caging.remeshing import quality
+from mvdeform.core.arrays import signed_volume
 
 from common import lumpy_cage, lumpy_surface, points_inside, seconds, show, vtk_times
 
 
-def timed_cage(model: Any) -> tuple[mv.Cage, float]:
+def timed_cage(model: mv.ModelLike) -> tuple[mv.Cage, float]:
     start = time.perf_counter()
     return mv.make_cage(model, faces=300), time.perf_counter() - start
 
@@ -46,7 +45,7 @@ def main() -> None:
             ours,
             outside=len(report.model.outside_points),
             intersections=len(report.cage.self_intersections)
-            + len(cutting_triangles(cage, mesh.points, mesh.polygons.fan_triangles())),
+            + len(cutting_triangles(cage.core, mesh.points, mesh.polygons.fan_triangles())),
             volume=f"{volume:.2f} of the corpus's cage",
             worst_triangle=f"{quality(cage.triangles).min():.2f}",
         )

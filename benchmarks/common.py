@@ -4,12 +4,11 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 import mvdeform as mv
-from mvdeform.arrays import Floats
+from mvdeform.core.arrays import Floats, Ints
 
 
 def radius(directions: Floats) -> Floats:
@@ -31,14 +30,14 @@ def points_inside(count: int) -> Floats:
     return directions * radius(directions) * 0.85 * rng.random((count, 1)) ** (1 / 3)
 
 
-def lumpy_surface(count: int) -> tuple[Floats, Floats]:
+def lumpy_surface(count: int) -> tuple[Floats, Ints]:
     """About so many vertices inside the lumpy cage, and their triangles."""
     import pyvista as pv
 
     side = round(count**0.5)
     ball = pv.Sphere(radius=1, theta_resolution=side, phi_resolution=side + 2)
     points = np.array(ball.points, dtype=float)
-    return 0.8 * points * radius(points), ball.regular_faces
+    return 0.8 * points * radius(points), np.array(ball.regular_faces, dtype=int)
 
 
 def twisted(vertices: Floats, amount: float = 0.5) -> Floats:
@@ -69,7 +68,9 @@ def vtk_times(points: Floats, cage: mv.Cage) -> tuple[float, float]:
     import pyvista as pv
     from vtkmodules.vtkFiltersGeneral import vtkDeformPointSet
 
-    control = pv.PolyData.from_regular_faces(cage.vertices.copy(), cage.faces)
+    from mvdeform.formats.vtk import poly_data
+
+    control = poly_data(cage.vertices, cage.core.polygons)
     peer = vtkDeformPointSet()
     peer.SetInputData(pv.PolyData(points))
     peer.SetControlMeshData(control)
@@ -82,7 +83,9 @@ def vtk_times(points: Floats, cage: mv.Cage) -> tuple[float, float]:
     return seconds(peer.Update), seconds(update, 5)
 
 
-def show(what: str, ours: float, peer: float | None = None, versus: str = "", **more: Any) -> None:
+def show(
+    what: str, ours: float, peer: float | None = None, versus: str = "", **more: object
+) -> None:
     line = f"{what:<50}{ours * 1e3:>10.1f} ms"
     if peer is not None:
         ratio = (

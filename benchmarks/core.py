@@ -13,7 +13,7 @@ from common import lumpy_cage, numpy_alone, points_inside, seconds, show, twiste
 
 
 def bind_seconds(
-    points: object, cage: mv.Cage, method: str = "mean-value", repeats: int = 7
+    points: mv.ModelLike, cage: mv.Cage, method: mv.MethodName = "mean-value", repeats: int = 7
 ) -> float:
     return seconds(lambda: mv.bind(points, mv.Cage(cage.vertices, cage.faces), method), repeats)
 
@@ -29,6 +29,7 @@ def main() -> None:
     show(
         "  in float64", seconds(lambda: mv.bind(points, cage, dtype="float64"), 7), base, "float32"
     )
+    method: mv.MethodName
     for method in ("hermite", "taylor", "green", "weighted-hermite"):
         show(f"Bind with {method}", bind_seconds(points, cage, method, 3), base, "mean value")
     for method in ("mean-value", "hermite"):

@@ -4,17 +4,17 @@ The peer runs on every 100th point, and its time is scaled to the whole grid.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.integrate import quad
 
 from mvdeform import transfinite as tf
+from mvdeform.core.arrays import Floats
 
 from common import seconds, show
 
 
-def flower(angles: Any) -> Any:
+def flower(angles: Floats) -> Floats:
     return (1.2 + 0.35 * np.cos(5 * angles))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
 
 

@@ -15,7 +15,7 @@ def main() -> None:
     cage, (points, triangles) = lumpy_cage(), lumpy_surface(100_000)
     peer, shader = vtk_times(points, cage)[1], Shader(triangles, np.arange(len(points)))
     editor, normals, rng = (
-        Editor(cage),
+        Editor(cage.core),
         np.empty(points.shape, np.float32),
         np.random.default_rng(0),
     )
@@ -25,7 +25,7 @@ def main() -> None:
         shader.fill(follower.points(editor.state, editor.committed), normals)
 
     for method in ("mean-value", "hermite"):
-        follower = Follower(mv.bind(points, cage, method))
+        follower = Follower(mv.bind(points, cage, method).core)
         for count in (1, 81):
             editor.select(np.arange(count))
             ours = seconds(partial(step, follower), 1000 if count == 1 else 50)

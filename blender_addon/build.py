@@ -13,17 +13,11 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 LIBRARY = HERE.parent / "mvdeform"
 # What runs on NumPy alone and has a use in Blender.
-CORE = ["*.py", "kernels/*.py", "coordinates/*.py", "caging/*.py"]
-LEFT_OUT = {
-    "__main__",
-    "animation",
-    "demo",
-    "fitting",
-    "field",
-    "remeshing",
-    "tightening",
-    "wrapping",
-}
+VENDORED = [
+    "errors.py",
+    "core/**/*.py",
+    *(f"caging/{name}.py" for name in ("__init__", "collisions", "lattice", "making", "voxels")),
+]
 PLATFORMS = {  # Blender's names, and the wheels that suit them
     "linux-x64": ["manylinux_2_28_x86_64", "manylinux2014_x86_64"],
     "windows-x64": ["win_amd64"],
@@ -59,10 +53,9 @@ def manifest(wheels: list[Path], platform: str | None, python: str) -> str:
 
 def build(target: Path, platform: str | None = None, python: str = "3.11") -> None:
     files = {path.name: path for path in (HERE / "extension").glob("*.py")}
-    files |= {"LICENSE": HERE / "LICENSE", "core/LICENSE": HERE.parent / "LICENSE"}
-    for path in (path for pattern in CORE for path in LIBRARY.glob(pattern)):
-        if path.stem not in LEFT_OUT:
-            files[f"core/{path.relative_to(LIBRARY).as_posix()}"] = path
+    files |= {"LICENSE": HERE / "LICENSE", "library/LICENSE": HERE.parent / "LICENSE"}
+    for path in (path for pattern in VENDORED for path in LIBRARY.glob(pattern)):
+        files[f"library/{path.relative_to(LIBRARY).as_posix()}"] = path
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent) as folder:
         wheels = download_wheels(Path(folder), platform, python) if platform else []
@@ -71,6 +64,7 @@ def build(target: Path, platform: str | None = None, python: str = "3.11") -> No
             partial := Path(folder, "zip"), "w", zipfile.ZIP_DEFLATED, strict_timestamps=False
         ) as archive:
             archive.writestr("blender_manifest.toml", manifest(wheels, platform, python))
+            archive.writestr("library/__init__.py", "")
             for name in sorted(files):
                 archive.write(files[name], name)
         os.replace(partial, target)

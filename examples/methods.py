@@ -9,7 +9,7 @@ import pyvista as pv
 
 import mvdeform as mv
 
-METHODS = ["mean-value", "hermite", "weighted-hermite", "taylor", "green"]
+METHODS: list[mv.MethodName] = ["mean-value", "hermite", "weighted-hermite", "taylor", "green"]
 
 
 def checkered_rod() -> Any:
@@ -30,7 +30,7 @@ def draw(plotter: Any, title: str, model: Any, cage: mv.Cage, posed: Any) -> Non
         ambient=0.2,
     )
     plotter.add_mesh(
-        pv.PolyData.from_regular_faces(posed, cage.faces),
+        pv.PolyData.from_regular_faces(posed, np.asarray(cage.faces)),
         style="wireframe",
         color="#27507d",
         lighting=False,
@@ -56,7 +56,7 @@ def one_bend(path: Path) -> None:
         ring = np.sign(cage.vertices[:, 2].round(6)) == height
         cos, sin = np.cos(angle), np.sin(angle)
         posed[ring] = cage.vertices[ring] @ [[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]
-    plotter = pv.Plotter(off_screen=True, shape=(1, 5), window_size=(1400, 340), border=False)
+    plotter = pv.Plotter(off_screen=True, shape=(1, 5), window_size=[1400, 340], border=False)
     for column, method in enumerate(METHODS):
         plotter.subplot(0, column)
         draw(plotter, method, mv.deform(rod, cage, posed, method), cage, posed)
@@ -69,7 +69,7 @@ def one_handle(path: Path) -> None:
     cage = mv.make_cage([[-1, -1, -1], [1, 1, 1]], box=1, margin=0)
     top = cage.vertices[cage.faces].mean(axis=1)[:, 2].argmax()
     binding = mv.bind(sheet, cage, "hermite")
-    plotter = pv.Plotter(off_screen=True, shape=(1, 3), window_size=(1050, 420), border=False)
+    plotter = pv.Plotter(off_screen=True, shape=(1, 3), window_size=[1050, 420], border=False)
     for column, (title, offset) in enumerate(
         {"at rest": (0, 0, 0), "tilted": (1.2, 0, 0), "lengthened": (0, 0, 1.5)}.items()
     ):

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 
 from mvdeform import transfinite as tf
+from mvdeform.core.arrays import Floats
 
 
 def ellipse(radii: Any, centre: Any = (0, 0)) -> Any:
     return lambda t: centre + radii * np.c_[np.cos(2 * np.pi * t), np.sin(2 * np.pi * t)]
 
 
-def grid(reach: float, count: int = 130) -> Any:
+def grid(reach: float, count: int = 130) -> Floats:
     return np.stack(np.meshgrid(*[np.linspace(-reach, reach, count)] * 2), axis=-1)
 
 
@@ -29,7 +30,7 @@ def panels(titles: list[str], **options: Any) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def contours(axis: Any, points: Any, values: Any, inside: Any) -> None:
+def contours(axis: Any, points: Floats, values: Floats, inside: Any) -> None:
     """`inside` is positive within the domain. Its zero level clips the picture."""
     x, y = np.moveaxis(points, -1, 0)
     region = axis.contourf(x, y, inside, [0, np.inf], colors="none").get_paths()[0]
@@ -65,18 +66,18 @@ def bifurcation() -> Figure:
 
     psi = tf.weight_function(boundary)
 
-    def bend(p: Any) -> Any:
+    def bend(p: Floats) -> Floats:
         x, y = p.T
         return np.c_[x * (1 + 0.1 * y), y + 0.45 * x + 0.3 * np.sin(y)]
 
-    def slopes(p: Any) -> Any:
+    def slopes(p: Floats) -> Floats:
         """Takes the unit normal to the bent wall's unit normal. Only that part of it is used."""
         normal = 2 * np.c_[psi.derivative(p, (1, 0)), psi.derivative(p, (0, 1))]
         step = 1e-5 * normal[:, ::-1] * [1, -1]
         turned = (bend(p + step) - bend(p - step))[:, ::-1] * [-1, 1]
         return turned[:, :, None] * normal[:, None] / np.linalg.norm(turned, axis=1)[:, None, None]
 
-    maps: list[Callable[[Any], Any]] = [
+    maps: list[Callable[[Floats], Floats]] = [
         np.array,
         tf.interpolate(boundary, bend),
         tf.interpolate(boundary, bend, slopes, "weighted-hermite", tolerance=1e-4),
@@ -97,7 +98,7 @@ def bifurcation() -> Figure:
 
 
 def weight_functions() -> Figure:
-    def polar(radius: Callable[[Any], Any], centre: Any = (0, 0)) -> Any:
+    def polar(radius: Callable[[Floats], Floats], centre: Any = (0, 0)) -> Any:
         return tf.curves(lambda t: centre + radius(2 * np.pi * t)[:, None] * ellipse(1)(t))
 
     domains = {
@@ -116,14 +117,14 @@ def weight_functions() -> Figure:
 def hole_filling() -> Figure:
     """cos r, with a disk cut out and filled from its rim."""
 
-    def height(p: Any) -> Any:
+    def height(p: Floats) -> Floats:
         return np.cos(np.linalg.norm(p, axis=-1))
 
-    def gradient(p: Any) -> Any:
+    def gradient(p: Floats) -> Floats:
         return -np.sinc(np.linalg.norm(p, axis=1, keepdims=True) / np.pi) * p
 
     hole, points = tf.sphere((0.6, 0), 2.2), grid(5, 90)
-    fillers: dict[str, Callable[[Any], Any]] = {
+    fillers: dict[str, Callable[[Floats], Floats]] = {
         "Original": height,
         "Mean value": tf.interpolate(hole, height),
         "Weighted Hermite": tf.interpolate(hole, height, gradient, "weighted-hermite"),
@@ -147,11 +148,11 @@ def hole_filling() -> Figure:
 
 
 def poisson() -> Figure:
-    def source(p: Any) -> Any:
+    def source(p: Floats) -> Floats:
         x, y = p.T
         return np.sin((1 - x * x / 16 - y * y / 9) * ((x + 0.75) ** 2 + (y - 0.5) ** 2 - 1) / 2)
 
-    problems = {
+    problems: dict[str, tuple[Any, ...]] = {
         "Δu = sin(r₁r₂ / 2)": (ELLIPSE_WITH_HOLE, source, None),
         "Δu = −1": (PENTAGON, -1, None),
         "u = 1 − (x² + y²) / 8": (ELLIPSE_WITH_HOLE, -0.5, lambda p: 1 - (p * p).sum(axis=1) / 8),

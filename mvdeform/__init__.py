@@ -1,18 +1,22 @@
 """Cage-based mesh deformation with mean value and Hermite coordinates."""
 
-from .binding import Binding, bind
-from .cage import Cage
-from .caging.checking import check
-from .caging.making import make_cage
+from .api.binding import Binding, bind
+from .api.cage import Cage
+from .api.caging import check, make_cage
+from .api.deforming import deform, mean_value_coordinates
+from .api.inputs import CageLike, MethodName, ModelLike, PoseLike
 from .errors import CageWarning, Error
-from .once import deform, mean_value_coordinates
 
 __version__ = "0.1.0"
 __all__ = [
     "Binding",
     "Cage",
+    "CageLike",
     "CageWarning",
     "Error",
+    "MethodName",
+    "ModelLike",
+    "PoseLike",
     "bind",
     "check",
     "deform",

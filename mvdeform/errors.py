@@ -1,7 +1,7 @@
 """The library's exceptions and warnings."""
 
+import inspect
 import os
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,8 +25,8 @@ def warn(message: str) -> None:
     if collect := _collector.get():
         collect(message)
         return
-    level = 2
-    frame: FrameType | None = sys._getframe(1)
+    level = 1
+    frame: FrameType | None = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, CageWarning, stacklevel=level)

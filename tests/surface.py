@@ -13,6 +13,11 @@ import mvdeform as mv
 from shapes import CUBE, cube
 
 
+def is_ours(value):
+    """A function or class, and no alias of a type."""
+    return value.__module__.startswith("mvdeform")
+
+
 def _call(name, function):
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     required = sum(p.default is p.empty for p in parameters)
@@ -61,7 +66,7 @@ def library():
             yield name
             if inspect.isclass(value) and issubclass(value, Exception):
                 yield from (f"{name} is a {base.__name__}" for base in value.__mro__[1:-1])
-            elif value not in (mv.Binding, batch.Result):  # users are handed these
+            elif value is not mv.Binding and value is not batch.Result and is_ours(value):
                 yield from _call(name, value)
     report = mv.check(np.zeros((1, 3)), cube(), CUBE)
     instances = {

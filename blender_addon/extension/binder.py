@@ -5,19 +5,21 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Depsgraph, Modifier, Object
 
 from . import meshes, stored
-from .core import Cage, Error
-from .core.binding import fits_in_memory
-from .core.coordinates import has_normal_control
-from .core.errors import byte_size, counted
-from .core.evaluation import Evaluation
-from .core.kernels import backend
+from .library.core.arrays import Floats
+from .library.core.cage import RestCage
+from .library.core.coordinates import has_normal_control
+from .library.core.kernels import backend
+from .library.core.memory import fits_in_memory
+from .library.core.weights import Weights
+from .library.errors import Error, byte_size, counted
 
 _SLICE_SECONDS = 0.1
 
 
-def matrix_bytes(model: Any, cage: Any, method: str, depsgraph: Any) -> int:
+def matrix_bytes(model: Object, cage: Object, method: str, depsgraph: Depsgraph) -> int:
     """An estimate that is quick enough for a panel."""
     mesh = cage.evaluated_get(depsgraph).data
     controls = len(mesh.vertices)
@@ -33,7 +35,7 @@ def keep_kernels_outside() -> None:
 
 
 class Binder:
-    def __init__(self, model: Any, cage: Any, method: str, keep_rest: bool = False) -> None:
+    def __init__(self, model: Object, cage: Object, method: str, keep_rest: bool = False) -> None:
         _check_pair(model, cage)
         keep_kernels_outside()
         self.model, self._cage_object, self._method = model, cage, method
@@ -58,12 +60,12 @@ class Binder:
         if keep_rest:
             vertices = self._take_stored_rest(len(vertices))
         try:
-            self._cage = Cage(vertices, meshes.polygons(mesh))
+            self._cage = RestCage(vertices, meshes.polygons(mesh))
         except Error as error:
             raise Error(f"'{cage.name}': {error} Check Cage selects the places.") from None
 
-        self._evaluation = Evaluation(self._cage, method, local @ self._space.T, exact=False)
-        shape = self._evaluation.control_count, len(local)
+        self._weights = Weights(self._cage, method, local @ self._space.T, exact=False)
+        shape = self._weights.control_count, len(local)
         if not fits_in_memory(8 * shape[0] * shape[1]):  # once here, and once in the file
             raise Error(
                 f"The matrix needs {byte_size(4 * shape[0] * shape[1])}, too much for the free "
@@ -72,7 +74,7 @@ class Binder:
         self._matrix = np.empty(shape, dtype=np.float32)
         self.done, self.total, self._slice, self._outside = 0, len(local), 1024, 0
 
-    def _take_stored_rest(self, count: int) -> Any:
+    def _take_stored_rest(self, count: int) -> Floats:
         record = stored.record_of(self.model)
         if record["counts"][1] != count:
             raise Error(
@@ -92,7 +94,7 @@ class Binder:
             time.perf_counter(),
             slice(self.done, min(self.done + self._slice, self.total)),
         )
-        self._outside += int(self._evaluation.fill(self._matrix, part=part).sum())
+        self._outside += int(self._weights.fill(self._matrix, part=part).sum())
         self._slice = int(
             np.clip(
                 self._slice * _SLICE_SECONDS / (time.perf_counter() - started), 256, 8 * self._slice
@@ -114,11 +116,11 @@ class Binder:
             self._rest,
             self._render_count,
         )
-        controls["counts"] = self.total, len(self._cage.vertices), len(self._cage._polygons)
+        controls["counts"] = self.total, len(self._cage.vertices), len(self._cage.polygons)
         stored.attach(self.model, self._cage_object, stored.weights_mesh(self._matrix), controls)
 
 
-def _check_pair(model: Any, cage: Any) -> None:
+def _check_pair(model: Object, cage: Object) -> None:
     if model.library:
         raise Error(f"'{model.name}' is linked from another file. Make it local first.")
     if cage is None or cage.type != "MESH":
@@ -134,7 +136,7 @@ def _check_pair(model: Any, cage: Any) -> None:
         link = stored.cage_of(link)
 
 
-def _render_count(model: Any, modifier: Any, count: int) -> int:
+def _render_count(model: Object, modifier: Modifier, count: int) -> int:
     if not stored.render_differs(model, modifier):
         return count
     earlier = stored.earlier_modifiers(model, modifier)
@@ -146,7 +148,7 @@ def _render_count(model: Any, modifier: Any, count: int) -> int:
         return len(meshes.evaluated(model).vertices)
 
 
-def _rest_state(model: Any, cage: Any) -> dict[str, Any]:
+def _rest_state(model: Object, cage: Object) -> dict[str, Any]:
     """What it takes to put the cage back."""
     keys = cage.data.shape_keys
     return {

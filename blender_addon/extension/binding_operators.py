@@ -3,12 +3,12 @@
 from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty
+from bpy.types import Context, Event, Object
 
 from . import meshes, stored
 from .binder import Binder, matrix_bytes
-from .core import Error
-from .core.coordinates import METHODS
-from .core.errors import counted
+from .library.core.coordinates import METHODS
+from .library.errors import Error, counted
 from .operator_base import OnBoundModels, Operator, bound_models, selected_meshes
 
 _DESCRIPTIONS = {
@@ -30,10 +30,10 @@ def method_property() -> Any:
 class _Binding(Operator):
     """From a script it runs at once. From the interface it runs in slices, and Esc cancels."""
 
-    def binders(self, context: Any) -> list[Binder]:
+    def binders(self, context: Context) -> list[Binder]:
         raise NotImplementedError
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         self._binders = self.binders(context)
         while self._advance():
             pass
@@ -52,7 +52,7 @@ class _Binding(Operator):
         for warning in (warning for binder in self._binders for warning in binder.warnings):
             self.report({"WARNING"}, warning)
 
-    def invoke(self, context: Any, event: Any) -> set[str]:
+    def invoke(self, context: Context, event: Event) -> set[str]:
         try:
             with meshes.object_mode():
                 self._binders = self.binders(context)
@@ -63,7 +63,7 @@ class _Binding(Operator):
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Any, event: Any) -> set[str]:
+    def modal(self, context: Context, event: Event) -> set[str]:
         try:
             if event.type == "ESC":
                 self.cancel(context)
@@ -83,13 +83,13 @@ class _Binding(Operator):
         context.workspace.status_text_set(f"Binding: {share:.0%}.  Esc cancels")
         return {"RUNNING_MODAL"}
 
-    def cancel(self, context: Any) -> None:
+    def cancel(self, context: Context) -> None:
         context.window_manager.event_timer_remove(self._timer)
         context.workspace.status_text_set(None)
         self._binders = []
 
 
-def models_to_bind(context: Any) -> list[Any]:
+def models_to_bind(context: Context) -> list[Object]:
     active = context.active_object
     return (
         [obj for obj in selected_meshes(context) if obj != active]
@@ -98,7 +98,7 @@ def models_to_bind(context: Any) -> list[Any]:
     )
 
 
-def size_to_bind(context: Any, method: str) -> int:
+def size_to_bind(context: Context, method: str) -> int:
     depsgraph = context.evaluated_depsgraph_get()
     return sum(
         matrix_bytes(model, context.active_object, method, depsgraph)
@@ -115,11 +115,11 @@ class MVDEFORM_OT_bind(_Binding):
     method: method_property()
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("Select the meshes first and their cage last")
         return bool(models_to_bind(context))
 
-    def binders(self, context: Any) -> list[Binder]:
+    def binders(self, context: Context) -> list[Binder]:
         return [
             Binder(model, context.active_object, self.method) for model in models_to_bind(context)
         ]
@@ -137,7 +137,7 @@ class MVDEFORM_OT_rebind(_Binding, OnBoundModels):
         "the rest",
     )
 
-    def binders(self, context: Any) -> list[Binder]:
+    def binders(self, context: Context) -> list[Binder]:
         return [
             Binder(model, stored.cage_of(model), stored.record_of(model)["method"], self.keep_rest)
             for model in bound_models(context)
@@ -150,7 +150,7 @@ class MVDEFORM_OT_unbind(OnBoundModels):
     bl_idname = "mvdeform.unbind"
     bl_label = "Unbind"
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         for model in bound_models(context):
             stored.detach(model)
 

@@ -5,17 +5,18 @@ from typing import Any
 import bpy
 import numpy as np
 from bpy.props import EnumProperty, IntProperty
+from bpy.types import Context, Modifier, Object
 from mathutils import Matrix, Vector
 
 from . import meshes, stored
 from .binder import keep_kernels_outside
 from .binding_operators import models_to_bind
-from .core import Cage, Error
-from .core.arrays import Ints, diagonal
-from .core.caging.collisions import outside_points, self_crossings
-from .core.caging.making import box_cage
-from .core.errors import counted
-from .core.topology import close
+from .library.caging.collisions import outside_points, self_crossings
+from .library.caging.making import box_cage
+from .library.core.arrays import Ints, diagonal
+from .library.core.cage import RestCage
+from .library.core.topology import close
+from .library.errors import Error, counted
 from .node_groups import HANDLE, get_input, kind_of, node_group, remove_modifier, set_inputs
 from .operator_base import OnBoundModels, Operator, bound_models, selected_meshes
 from .wrapping import wrap
@@ -47,11 +48,11 @@ class MVDEFORM_OT_create_cage(Operator):
     )
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("Select the meshes to put a cage around, in Object Mode")
         return context.mode == "OBJECT" and bool(selected_meshes(context))
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         keep_kernels_outside()
         models = selected_meshes(context)
         parts = [meshes.world_positions(model) for model in models]
@@ -72,9 +73,9 @@ class MVDEFORM_OT_create_cage(Operator):
         cage = cage or box_cage(points, self.cells if self.shape == "BOX" else 1, 0.02)
 
         mesh = bpy.data.meshes.new(f"{models[0].name} Cage")
-        mesh.from_pydata((cage.vertices - cage._centre).tolist(), [], cage._polygons.lists())
+        mesh.from_pydata((cage.vertices - cage.centre).tolist(), [], cage.polygons.lists())
         obj = bpy.data.objects.new(mesh.name, mesh)
-        obj.location, obj.display_type, obj.hide_render = cage._centre, "WIRE", True
+        obj.location, obj.display_type, obj.hide_render = cage.centre, "WIRE", True
         context.collection.objects.link(obj)
         meshes.select_only([*models, obj], obj)  # ready to bind
         context.view_layer.update()
@@ -87,11 +88,11 @@ class MVDEFORM_OT_check(Operator):
     bl_label = "Check Cage"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("Select a cage last, or a bound mesh")
         return bool(context.active_object) and context.active_object.type == "MESH"
 
-    def execute(self, context: Any) -> set[str]:
+    def execute(self, context: Context) -> set[str]:
         self._show: list[Any] = []
         result = super().execute(context)
         if self._show:
@@ -101,7 +102,7 @@ class MVDEFORM_OT_check(Operator):
             bpy.ops.object.mode_set(mode="EDIT")
         return result
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         keep_kernels_outside()
         cage, models = context.active_object, models_to_bind(context)
         if not models:
@@ -121,7 +122,7 @@ class MVDEFORM_OT_check(Operator):
                 {"WARNING"}, f"The cage has {holes}, and {crowded} with more than two faces"
             )
             return
-        valid = Cage(vertices, polygons)
+        valid = RestCage(vertices, polygons)
         if len(crossing := self_crossings(valid)):
             edges = np.c_[polygons.indices, polygons.following][np.isin(polygons.owners, crossing)]
             self._mark(context, cage, len(vertices), edges)
@@ -141,7 +142,7 @@ class MVDEFORM_OT_check(Operator):
         else:
             self.report({"INFO"}, "The cage is closed" + " and holds the meshes" * bool(models))
 
-    def _mark(self, context: Any, obj: Any, count: int, items: Ints) -> None:
+    def _mark(self, context: Context, obj: Object, count: int, items: Ints) -> None:
         """Select vertices, or (k, 2) edges. Those that modifiers made cannot be selected."""
         mesh = obj.data
         if count != len(mesh.vertices) or not obj.visible_get():
@@ -157,7 +158,7 @@ class MVDEFORM_OT_reset_cage(OnBoundModels):
     bl_idname = "mvdeform.reset_cage"
     bl_label = "Reset Cage"
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         cages = {
             stored.cage_of(model): model for model in bound_models(context) if stored.cage_of(model)
         }
@@ -184,7 +185,7 @@ class MVDEFORM_OT_reset_cage(OnBoundModels):
                 )
 
 
-def _restore(cage: Any, model: Any, rest: Any) -> None:
+def _restore(cage: Object, model: Object, rest: Any) -> None:
     mesh, vertices = cage.data, np.reshape(rest["vertices"], (-1, 3))
     if mesh.shape_keys:  # they move along with the basis, as they did when it was edited
         back = vertices - meshes.positions(mesh.shape_keys.reference_key.data)
@@ -201,7 +202,7 @@ def _restore(cage: Any, model: Any, rest: Any) -> None:
             handle.matrix_basis.identity()
 
 
-def handle_modifiers(cage: Any) -> list[Any]:
+def handle_modifiers(cage: Object) -> list[Modifier]:
     return [modifier for modifier in cage.modifiers if kind_of(modifier) == HANDLE]
 
 
@@ -212,11 +213,11 @@ class MVDEFORM_OT_add_normal_handle(Operator):
     bl_label = "Add Normal Handle"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("Select some faces of a cage")
         return bool(context.active_object) and context.active_object.type == "MESH"
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         cage = context.active_object
         chosen = meshes.read(cage.data.polygons, "select", dtype=bool)
         if not chosen.any():
@@ -258,11 +259,11 @@ class MVDEFORM_OT_remove_normal_handles(Operator):
     bl_label = "Remove Normal Handles"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("Select a cage that has normal handles")
         return bool(context.active_object and handle_modifiers(context.active_object))
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         cage = context.active_object
         for modifier in handle_modifiers(cage):
             handle, group = get_input(modifier, "Handle"), modifier.node_group

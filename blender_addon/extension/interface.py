@@ -3,14 +3,14 @@
 import functools
 import importlib.util
 import textwrap
-from typing import Any
 
 import bpy
+from bpy.types import Context, Menu
 
 from . import stored
 from .binding_operators import models_to_bind, size_to_bind
-from .core.errors import byte_size, counted
-from .core.kernels.backend import requested_backend
+from .library.core.kernels.backend import requested_backend
+from .library.errors import byte_size, counted
 from .node_groups import input_place
 from .operator_base import bound_models
 
@@ -27,7 +27,7 @@ class _Sidebar(bpy.types.Panel):
 class MVDEFORM_PT_setup(_Sidebar):
     bl_label = "Mean Value Deform"
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout, method = self.layout, context.scene.mvdeform_method
         row = layout.row(align=True)
         row.operator("mvdeform.create_cage", text="Create", icon="MESH_ICOSPHERE")
@@ -53,10 +53,10 @@ class MVDEFORM_PT_binding(_Sidebar):
     bl_label = "Binding"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return bool(bound_models(context))
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout = self.layout
         for model in bound_models(context):
             modifier, box = stored.modifier_of(model), layout.box()
@@ -86,10 +86,10 @@ class MVDEFORM_PT_normals(_Sidebar):
     bl_label = "Normal Handles"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return bool(context.active_object and stored.models_of(context.active_object))
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         self.layout.operator(
             "mvdeform.add_normal_handle", text="Add to Selected Faces", icon="NORMALS_FACE"
         )
@@ -99,7 +99,7 @@ class MVDEFORM_PT_normals(_Sidebar):
 class MVDEFORM_MT_object(bpy.types.Menu):
     bl_label = "Mean Value Deform"
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout = self.layout
         layout.operator_context = "INVOKE_REGION_WIN"
         layout.operator("mvdeform.create_cage")
@@ -113,12 +113,12 @@ class MVDEFORM_MT_object(bpy.types.Menu):
         layout.operator("mvdeform.bake_shape_keys", text="Bake to Shape Keys...")
 
 
-def draw_menu_entry(menu: Any, context: Any) -> None:
+def draw_menu_entry(menu: Menu, context: Context) -> None:
     menu.layout.separator()
     menu.layout.menu("MVDEFORM_MT_object")
 
 
-def draw_face_menu_entry(menu: Any, context: Any) -> None:
+def draw_face_menu_entry(menu: Menu, context: Context) -> None:
     if stored.models_of(context.active_object):
         menu.layout.separator()
         menu.layout.operator("mvdeform.add_normal_handle")

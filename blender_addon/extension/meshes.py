@@ -7,9 +7,10 @@ from typing import Any
 import bmesh
 import bpy
 import numpy as np
+from bpy.types import Mesh, Modifier, Object
 
-from .core.arrays import Floats, Ints
-from .core.polygons import Polygons
+from .library.core.arrays import Floats, Ints
+from .library.core.polygons import Polygons
 
 
 def read(collection: Any, name: str, width: int = 1, dtype: Any = np.float32) -> Any:
@@ -27,7 +28,7 @@ def set_positions(collection: Any, values: Floats) -> None:
     collection.foreach_set("co", np.asarray(values, dtype=np.float32).reshape(-1))
 
 
-def polygons(mesh: Any) -> Polygons:
+def polygons(mesh: Mesh) -> Polygons:
     corners, sizes = (
         read(mesh.loops, "vertex_index", dtype=np.int32),
         read(mesh.polygons, "loop_total", dtype=np.int32),
@@ -35,7 +36,7 @@ def polygons(mesh: Any) -> Polygons:
     return Polygons(corners.astype(np.int64), sizes.astype(np.int64))
 
 
-def triangles(mesh: Any) -> Ints:
+def triangles(mesh: Mesh) -> Ints:
     return read(mesh.loop_triangles, "vertices", 3, np.int32).astype(np.int64)
 
 
@@ -44,12 +45,12 @@ def transformed(matrix: Any, points: Floats) -> Floats:
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
-def evaluated(obj: Any) -> Any:
+def evaluated(obj: Object) -> Mesh:
     """The mesh after shape keys and modifiers. It is valid until anything changes."""
     return obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
 
 
-def world_positions(obj: Any) -> Floats:
+def world_positions(obj: Object) -> Floats:
     points = positions(evaluated(obj).vertices)
     return transformed(obj.matrix_world, points)
 
@@ -67,7 +68,7 @@ def changed(items: Sequence[Any], name: str, values: Sequence[Any]) -> Iterator[
             setattr(item, name, value)
 
 
-def stack_up_to(obj: Any, modifier: Any, including: bool = False) -> Any:
+def stack_up_to(obj: Object, modifier: Modifier, including: bool = False) -> Any:
     """A context in which the object's stack ends before this modifier, or with it."""
     rest = list(obj.modifiers)[obj.modifiers.find(modifier.name) :] if modifier else []
     return changed(rest, "show_viewport", [including and each == modifier for each in rest])
@@ -86,7 +87,7 @@ def object_mode() -> Iterator[None]:
             bpy.ops.object.mode_set(mode=mode)
 
 
-def select_only(objects: Sequence[Any], active: Any) -> None:
+def select_only(objects: Sequence[Any], active: Object) -> None:
     for obj in bpy.context.selected_objects:
         obj.select_set(False)
     for obj in objects:
@@ -94,7 +95,7 @@ def select_only(objects: Sequence[Any], active: Any) -> None:
     bpy.context.view_layer.objects.active = active
 
 
-def select_elements(mesh: Any, items: Ints) -> None:
+def select_elements(mesh: Mesh, items: Ints) -> None:
     """Select only these vertices, or (k, 2) edges. Writing `select` in bulk crashes Blender 5.0."""
     editable = bmesh.new()
     editable.from_mesh(mesh)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import bpy
+from bpy.types import Modifier
 
 from .graph import Graph, Socket
 
@@ -21,7 +22,7 @@ OFFSETS = "mvdeform_normal_offset"  # on the cage's faces, in its own space
 MISMATCH = "mvdeform_counts"  # on a model left undeformed: the counts that reached the modifier
 
 
-def kind_of(modifier: Any) -> str | None:
+def kind_of(modifier: Modifier) -> str | None:
     group = getattr(modifier, "node_group", None)
     return group.get("mvdeform_kind") if group else None
 
@@ -42,7 +43,7 @@ def node_group(kind: str) -> Any:
     return group
 
 
-def input_place(modifier: Any, name: str) -> tuple[Any, str]:
+def input_place(modifier: Modifier, name: str) -> tuple[Any, str]:
     """What owns a modifier's input, and its path there. After Blender 5.0 inputs moved."""
     key = modifier.node_group.interface.items_tree[name].identifier
     if hasattr(modifier, "properties"):
@@ -50,12 +51,12 @@ def input_place(modifier: Any, name: str) -> tuple[Any, str]:
     return modifier, f'["{key}"]'
 
 
-def get_input(modifier: Any, name: str) -> Any:
+def get_input(modifier: Modifier, name: str) -> Any:
     owner, path = input_place(modifier, name)
     return owner.value if path == "value" else owner.get(path[2:-2])
 
 
-def set_inputs(modifier: Any, values: dict[str, Any]) -> None:
+def set_inputs(modifier: Modifier, values: dict[str, Any]) -> None:
     for name, value in values.items():
         owner, path = input_place(modifier, name)
         if isinstance(value, tuple):
@@ -67,7 +68,7 @@ def set_inputs(modifier: Any, values: dict[str, Any]) -> None:
     modifier.id_data.update_tag()
 
 
-def remove_modifier(modifier: Any, *pointers: str) -> None:
+def remove_modifier(modifier: Modifier, *pointers: str) -> None:
     """Newer Blenders would go on counting the modifier as a user of the objects it points to."""
     set_inputs(modifier, dict.fromkeys(pointers))
     modifier.id_data.modifiers.remove(modifier)

@@ -1,18 +1,19 @@
 """What the operators share."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import bpy
+from bpy.types import Context, Object
 
 from . import meshes, stored
-from .core import Error
+from .library.errors import Error
 
 
-def selected_meshes(context: Any) -> list[Any]:
+def selected_meshes(context: Context) -> list[Object]:
     return [obj for obj in context.selected_objects if obj.type == "MESH"]
 
 
-def bound_models(context: Any) -> list[Any]:
+def bound_models(context: Context) -> list[Object]:
     """The bound meshes among the selected and the active one, or else the active cage's."""
     active = context.active_object
     chosen = [
@@ -26,10 +27,10 @@ class Operator(bpy.types.Operator):
 
     bl_options: ClassVar = {"REGISTER", "UNDO"}
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         raise NotImplementedError
 
-    def execute(self, context: Any) -> set[str]:
+    def execute(self, context: Context) -> set[str]:
         try:
             with meshes.object_mode():
                 self.run(context)
@@ -41,6 +42,6 @@ class Operator(bpy.types.Operator):
 
 class OnBoundModels(Operator):
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("Select a bound mesh, or its cage")
         return bool(bound_models(context))

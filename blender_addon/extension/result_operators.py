@@ -1,18 +1,17 @@
 """Making a deformation permanent: apply, and bake to shape keys."""
 
-from typing import Any
-
 import bpy
 from bpy.props import IntProperty
+from bpy.types import Context, Event, Mesh, Object, Scene
 
 from . import meshes, stored
-from .core import Error
-from .core.arrays import Floats
+from .library.core.arrays import Floats
+from .library.errors import Error
 from .node_groups import MISMATCH
 from .operator_base import OnBoundModels, bound_models
 
 
-def _offsets(model: Any) -> Floats:
+def _offsets(model: Object) -> Floats:
     """What the modifier adds to each vertex now."""
     modifier = stored.modifier_of(model)
     with meshes.stack_up_to(model, modifier, including=True):
@@ -32,7 +31,7 @@ def _offsets(model: Any) -> Floats:
         return after - meshes.positions(meshes.evaluated(model).vertices)
 
 
-def _own_mesh(model: Any) -> Any:
+def _own_mesh(model: Object) -> Mesh:
     if model.data.users > 1 or model.data.library:
         model.data = model.data.copy()
     return model.data
@@ -44,7 +43,7 @@ class MVDEFORM_OT_apply(OnBoundModels):
     bl_idname = "mvdeform.apply"
     bl_label = "Apply"
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         for model, offsets in [(model, _offsets(model)) for model in bound_models(context)]:
             mesh = _own_mesh(model)
             keys = mesh.shape_keys.key_blocks if mesh.shape_keys else ()
@@ -70,16 +69,16 @@ class MVDEFORM_OT_bake_shape_keys(OnBoundModels):
         name="Frame Step", description="Frames from one key to the next", default=1, min=1
     )
 
-    def _default_to_scene(self, scene: Any) -> None:
+    def _default_to_scene(self, scene: Scene) -> None:
         for name in ("frame_start", "frame_end"):
             if not self.properties.is_property_set(name):
                 setattr(self, name, getattr(scene, name))
 
-    def invoke(self, context: Any, event: Any) -> set[str]:
+    def invoke(self, context: Context, event: Event) -> set[str]:
         self._default_to_scene(context.scene)
         return context.window_manager.invoke_props_dialog(self)
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         scene, models = context.scene, bound_models(context)
         self._default_to_scene(scene)
         if self.frame_end < self.frame_start:
@@ -102,7 +101,7 @@ class MVDEFORM_OT_bake_shape_keys(OnBoundModels):
         scene.frame_set(now)
 
 
-def _add_keys(model: Any, frames: list[int], offsets: tuple[Floats, ...]) -> None:
+def _add_keys(model: Object, frames: list[int], offsets: tuple[Floats, ...]) -> None:
     """Each key fades in from the frame before, and out to the next. An earlier bake is replaced."""
     mesh = _own_mesh(model)
     if not mesh.shape_keys:

@@ -4,10 +4,12 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Depsgraph, Mesh, Modifier, Object
 
 from . import meshes
-from .core import Cage, Error
-from .core.arrays import Floats, area_vectors, lengths, unit
+from .library.core.arrays import Floats, area_vectors, lengths, unit
+from .library.core.cage import RestCage
+from .library.errors import Error
 from .node_groups import (
     DEFORM,
     MISMATCH,
@@ -22,20 +24,20 @@ from .node_groups import (
 _FIELDS = {"FLOAT_VECTOR": ("vector", np.float32), "INT": ("value", np.int32)}
 
 
-def modifier_of(obj: Any) -> Any:
+def modifier_of(obj: Object) -> Modifier:
     return next((each for each in getattr(obj, "modifiers", ()) if kind_of(each) == DEFORM), None)
 
 
-def cage_of(model: Any) -> Any:
+def cage_of(model: Object) -> Object:
     modifier = modifier_of(model)
     return modifier and get_input(modifier, "Cage")
 
 
-def models_of(cage: Any) -> list[Any]:
+def models_of(cage: Object) -> list[Object]:
     return [obj for obj in bpy.context.scene.objects if obj.type == "MESH" and cage_of(obj) == cage]
 
 
-def record_of(model: Any) -> Any:
+def record_of(model: Object) -> Mesh:
     """The mesh of controls. Its custom properties say how the model was bound."""
     controls = get_input(modifier_of(model), "Controls")
     if not controls or not get_input(modifier_of(model), "Weights"):
@@ -47,12 +49,12 @@ def record_of(model: Any) -> Any:
     return controls.data
 
 
-def space_of(record: Any) -> Floats:
+def space_of(record: Mesh) -> Floats:
     """The linear map from the model's own space to the bind space."""
     return np.array(record.attributes["space"].data[0].value).reshape(4, 4)[:3, :3]
 
 
-def problems(model: Any, depsgraph: Any) -> list[str]:
+def problems(model: Object, depsgraph: Depsgraph) -> list[str]:
     """Why a bound model is left undeformed, or would be in a render. Quick enough for a panel."""
     modifier = modifier_of(model)
     try:
@@ -76,11 +78,11 @@ def problems(model: Any, depsgraph: Any) -> list[str]:
     return found
 
 
-def earlier_modifiers(model: Any, modifier: Any) -> list[Any]:
+def earlier_modifiers(model: Object, modifier: Modifier) -> list[Modifier]:
     return list(model.modifiers)[: model.modifiers.find(modifier.name) if modifier else None]
 
 
-def render_differs(model: Any, modifier: Any, subdivision_only: bool = False) -> bool:
+def render_differs(model: Object, modifier: Modifier, subdivision_only: bool = False) -> bool:
     return any(
         (each.show_viewport * each.levels != each.show_render * each.render_levels)
         if hasattr(each, "render_levels")
@@ -89,14 +91,14 @@ def render_differs(model: Any, modifier: Any, subdivision_only: bool = False) ->
     )
 
 
-def render_warning(model: Any, bound: int, rendered: int) -> str:
+def render_warning(model: Object, bound: int, rendered: int) -> str:
     return (
         f"'{model.name}' is bound with {bound} vertices but renders with {rendered}, and so "
         "undeformed. Move the subdivision below the modifier and rebind."
     )
 
 
-def weights_mesh(matrix: Floats) -> Any:
+def weights_mesh(matrix: Floats) -> Mesh:
     """From the (controls, points) matrix."""
     mesh = _loose_vertices("Mean Value Weights", np.zeros((matrix.shape[1], 3)))
     for first in range(0, len(matrix), 3):
@@ -106,9 +108,9 @@ def weights_mesh(matrix: Floats) -> Any:
     return mesh
 
 
-def controls_mesh(cage: Cage, normal_control: bool, space: Floats, cage_scale: float) -> Any:
+def controls_mesh(cage: RestCage, normal_control: bool, space: Floats, cage_scale: float) -> Mesh:
     """`cage` is in the bind space."""
-    topology, count = cage._topology, len(cage.vertices)
+    topology, count = cage.topology, len(cage.vertices)
     vectors = area_vectors(cage.triangles)[: None if normal_control else 0]
     mesh = _loose_vertices("Mean Value Controls", np.r_[cage.vertices, unit(vectors)])
     faces = topology.triangle_faces[: len(vectors)]
@@ -127,7 +129,7 @@ def controls_mesh(cage: Cage, normal_control: bool, space: Floats, cage_scale: f
         ("space", "FLOAT4X4"): np.pad(space.T, (0, 1)) + np.diag([0, 0, 0, 1]),
         ("cage_scale", "FLOAT"): cage_scale,
         ("cage_vertices", "INT"): count,
-        ("cage_faces", "INT"): len(cage._polygons),
+        ("cage_faces", "INT"): len(cage.polygons),
     }
     for (name, kind), value in constants.items():
         _add_attribute(mesh, name, kind, np.tile(np.ravel(value), len(mesh.vertices)))
@@ -135,21 +137,21 @@ def controls_mesh(cage: Cage, normal_control: bool, space: Floats, cage_scale: f
     return mesh
 
 
-def _loose_vertices(name: str, points: Floats) -> Any:
+def _loose_vertices(name: str, points: Floats) -> Mesh:
     mesh = bpy.data.meshes.new(name)
     mesh.vertices.add(len(points))
     meshes.set_positions(mesh.vertices, points)
     return mesh
 
 
-def _add_attribute(mesh: Any, name: str, kind: str, values: Floats) -> None:
+def _add_attribute(mesh: Mesh, name: str, kind: str, values: Floats) -> None:
     field, dtype = _FIELDS.get(kind, ("value", np.float32))
     mesh.attributes.new(name, kind, "POINT").data.foreach_set(
         field, np.asarray(values, dtype).reshape(-1)
     )
 
 
-def attach(model: Any, cage: Any, weights: Any, controls: Any) -> None:
+def attach(model: Object, cage: Object, weights: Mesh, controls: Mesh) -> None:
     """Add the modifier, or give the existing one new data."""
     holders = {}
     for name, mesh in (("Weights", weights), ("Controls", controls)):
@@ -164,14 +166,14 @@ def attach(model: Any, cage: Any, weights: Any, controls: Any) -> None:
     remove_unused(old)
 
 
-def detach(model: Any) -> None:
+def detach(model: Object) -> None:
     modifier = modifier_of(model)
     old = [*_data_of(modifier), modifier.node_group]
     remove_modifier(modifier, "Cage", "Weights", "Controls")
     remove_unused(old)
 
 
-def _data_of(modifier: Any) -> list[Any]:
+def _data_of(modifier: Modifier) -> list[Any]:
     holders = list(filter(None, (get_input(modifier, name) for name in ("Weights", "Controls"))))
     return [*holders, *(holder.data for holder in holders)]
 

@@ -4,16 +4,17 @@ import bpy
 import numpy as np
 
 from . import meshes
-from .core import Cage, Error
-from .core.arrays import Floats, Ints, area_vectors, diagonal, lengths, sum_by, unit
-from .core.caging.collisions import cutting_triangles, holds, outside_points
-from .core.caging.lattice import lattice_surface
-from .core.caging.voxels import enclosed, surface_samples
+from .library.caging.collisions import cutting_triangles, holds, outside_points
+from .library.caging.lattice import lattice_surface
+from .library.caging.voxels import enclosed, surface_samples
+from .library.core.arrays import Floats, Ints, area_vectors, diagonal, lengths, sum_by, unit
+from .library.core.cage import RestCage
+from .library.errors import Error
 
 _STEP = 1 / 90  # of the model's size
 
 
-def wrap(points: Floats, triangles: Ints, budget: int) -> Cage | None:
+def wrap(points: Floats, triangles: Ints, budget: int) -> RestCage | None:
     """Grow the model's voxels until their simplified surface holds it."""
     centre, size = (points.min(axis=0) + points.max(axis=0)) / 2, diagonal(points)
     points = (points - centre) / size
@@ -35,7 +36,7 @@ def wrap(points: Floats, triangles: Ints, budget: int) -> Cage | None:
         nodes, quads = lattice_surface(planes, solid | enclosed(solid))
         vertices, faces = _simplified(nodes, quads, budget)
         if len(faces) <= budget and (cage := _pushed_out(vertices, faces, points, triangles)):
-            return Cage(centre + size * cage.vertices, cage.faces)
+            return RestCage(centre + size * cage.vertices, cage.polygons)
     return None
 
 
@@ -56,14 +57,14 @@ def _simplified(vertices: Floats, quads: Ints, budget: int) -> tuple[Floats, Int
         bpy.data.batch_remove([obj, mesh])
 
 
-def _pushed_out(vertices: Floats, faces: Ints, points: Floats, triangles: Ints) -> Cage | None:
+def _pushed_out(vertices: Floats, faces: Ints, points: Floats, triangles: Ints) -> RestCage | None:
     """Decimating cuts corners, so move the cage out a little wherever it meets the model."""
     for _ in range(12):
         try:
-            cage = Cage(vertices, faces)
+            cage = RestCage(vertices, faces)
         except Error:
             return None
-        corners = cage._topology.corners
+        corners = cage.topology.corners
         near = [
             lengths(vertices - point).argsort()[:3]
             for point in points[outside_points(cage, points)][:100]
@@ -72,7 +73,7 @@ def _pushed_out(vertices: Floats, faces: Ints, points: Floats, triangles: Ints) 
             np.r_[corners[cutting_triangles(cage, points, triangles)].ravel(), np.ravel(near)]
         ).astype(int)
         if not len(offending):
-            return Cage(vertices, corners) if holds(cage, points, triangles) else None
+            return RestCage(vertices, corners) if holds(cage, points, triangles) else None
         normals = unit(
             sum_by(
                 corners.ravel(), np.repeat(area_vectors(cage.triangles), 3, axis=0), len(vertices)

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from ..core.files import PathLike, identity
 from ..errors import Error
-from ..files import PathLike, identity
 from ..jobs import Job, Plan
 from .job_file import read_jobs
 from .runners import on_cluster, on_processes
@@ -58,12 +58,12 @@ def run(
         report(number, failure)
 
     # Jobs that can share a binding run together.
-    groups: defaultdict[tuple[str, ...], dict[int, Job]] = defaultdict(dict)
+    groups: defaultdict[tuple[str, ...], dict[int, Plan]] = defaultdict(dict)
     for number, plan in plans.items():
         job = plan.job
         groups[identity(job.model), identity(job.cage or job.binding or ""), plan.method][
             number
-        ] = job
+        ] = plan
     tasks = [Task(group, cache, force) for group in groups.values()]
     if scheduler:
         outcomes = on_cluster(tasks, scheduler)

@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from ..core.files import read_bytes
 from ..errors import Error
-from ..files import read_bytes
 from ..formats.text import decoded
 from ..jobs import Job
 

@@ -10,8 +10,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 
+from ..core.kernels.threads import thread_count
 from ..errors import Error
-from ..kernels.threads import thread_count
 from .tasks import Result, Task
 
 _THREAD_SETTINGS = (
@@ -43,7 +43,7 @@ def on_processes(tasks: list[Task], workers: int) -> Iterator[dict[int, Result]]
                 yield task.failed(_DIED) if died else future.result()
     finally:
         for _, worker in running.values():
-            for process in worker._processes.values():
+            for process in worker._processes.values():  # noqa: SLF001 (no other way to them)
                 process.terminate()
         for worker in idle:
             worker.shutdown()

@@ -13,10 +13,10 @@ from functools import partial
 from pathlib import Path
 
 from .. import formats
-from ..coordinates import KERNEL_VERSION
+from ..core.coordinates import KERNEL_VERSION
+from ..core.files import explained, write_bytes
 from ..errors import Error, collecting_warnings
-from ..files import explained, write_bytes
-from ..jobs import Job, Model, Output, Plan
+from ..jobs import Model, Output, Plan
 
 STAMP_FOLDER = ".mvdeform-stamps"
 
@@ -34,26 +34,25 @@ class Result:
 
 @dataclass
 class Task:
-    """Jobs, by their numbers, that have the same model, cage and method."""
+    """Planned jobs, by their numbers, that have the same model, cage and method."""
 
-    jobs: dict[int, Job]
+    plans: dict[int, Plan]
     cache: bool
     force: bool
 
     def run(self) -> dict[int, Result]:
         shared: list[Model] = []
-        return {number: self._run_job(job, shared) for number, job in self.jobs.items()}
+        return {number: self._run_job(plan, shared) for number, plan in self.plans.items()}
 
     def failed(self, reason: str) -> dict[int, Result]:
-        return {number: Result(job.name, error=reason) for number, job in self.jobs.items()}
+        return {number: Result(plan.job.name, error=reason) for number, plan in self.plans.items()}
 
-    def _run_job(self, job: Job, shared: list[Model]) -> Result:
+    def _run_job(self, plan: Plan, shared: list[Model]) -> Result:
         written: list[Path] = []
         skipped: list[Path] = []
         error = None
         with collecting_warnings() as warnings:
             try:
-                plan = Plan(job)
                 digests = _digests(plan)
                 skipped += [
                     path for path in digests if not self.force and _is_current(path, digests[path])
@@ -67,7 +66,7 @@ class Task:
                 error = str(failure)
             except Exception as failure:  # such as MemoryError: the other jobs still run
                 error = f"{type(failure).__name__}: {failure}"
-        return Result(job.name, tuple(written), tuple(skipped), tuple(warnings), error)
+        return Result(plan.job.name, tuple(written), tuple(skipped), tuple(warnings), error)
 
 
 def _digests(plan: Plan) -> dict[Path, str]:

@@ -1,78 +1,28 @@
-"""Saying whether a set-up will work, without raising."""
+"""Filling in the report on a cage, a model in it, and a pose."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Floats, area_vectors, as_points, lengths, signed_volume
-from ..cage import Cage, checked_polygons
-from ..coordinates import find_method
-from ..deformation import folds
-from ..errors import Error, counted
-from ..evaluation import Evaluation
-from ..inputs import as_cage, checked_pose, is_path, is_pyvista, mesh_of
-from ..motion import Motion, motion_of
-from ..polygons import Polygons
-from ..topology import close, components
+from ..core.arrays import Floats, Ints, area_vectors, lengths, signed_volume
+from ..core.cage import RestCage, checked_polygons
+from ..core.jacobians import folds
+from ..core.polygons import Faces, Polygons
+from ..core.pose import Motion
+from ..core.topology import close, components
+from ..core.weights import Weights
+from ..errors import counted
 from .collisions import distances, self_crossings
 from .report import CageReport, ModelReport, PoseReport, Report
 
 _WILD_WEIGHT = -0.5
 
 
-def check(model: Any, cage: Any, posed: Any = None, method: str | None = None) -> Report:
-    """Report on a model, its cage and perhaps a pose.
-
-    `cage` may also be a pair (vertices, faces) that `Cage` would refuse. The method is by default
-    the one that the pose's file names, or mean value.
-    """
-    find_method(method or "mean-value")
-    vertices = getattr(cage, "vertices", cage)
-    if getattr(vertices, "shape", ())[1:] == (2,):
-        raise Error("Only cages in space can be checked, not planar ones.")
-    report, valid_cage, points, pose = Report(), None, None, None
-    with _noted(report):
-        valid_cage = _check_cage(report, cage)
-    with _noted(report):
-        if is_path(model):
-            from .. import formats
-
-            model = formats.read(model)
-            vertices, polygons = model.points, model.polygons
-            model = getattr(model, "data_set", None)
-        else:
-            vertices, polygons = mesh_of(model)
-        points = as_points(vertices, "the model")
-    if valid_cage and posed is not None:
-        with _noted(report):
-            pose = checked_pose(valid_cage, posed)
-    if valid_cage and points is not None:
-        method = method or (pose and pose.method) or "mean-value"
-        with _noted(report):
-            evaluation = Evaluation(valid_cage, method, points)
-            _check_model(report, valid_cage, evaluation, points)
-            if pose and len(points) and pose.vertices.size:
-                motion = motion_of(valid_cage, method, pose.vertices, None, pose.normal_offsets)
-                frames = pose.vertices.reshape(-1, *valid_cage.vertices.shape)
-                _check_pose(report, valid_cage, frames, evaluation, motion, points, polygons, model)
-    return report
-
-
-@contextmanager
-def _noted(report: Report) -> Iterator[None]:
-    try:
-        yield
-    except Error as error:
-        report.errors.append(str(error))
-
-
-def _check_cage(report: Report, given: Any) -> Cage:
-    pair = isinstance(given, tuple) and len(given) == 2
-    vertices, faces = given if pair else mesh_of(given)
-    vertices = as_points(vertices, "the cage")
-    polygons = checked_polygons([] if faces is None else faces, len(vertices))
+def check_cage(
+    report: Report, vertices: Floats, faces: Polygons | Faces, first_index: int
+) -> RestCage:
+    """Raises if they make no cage, after noting what is wrong."""
+    polygons = checked_polygons(faces, len(vertices), first_index)
     closure = close(vertices, polygons)
     welded = np.count_nonzero(closure.merged != np.arange(len(vertices)))
     report.cage = found = CageReport(
@@ -84,33 +34,33 @@ def _check_cage(report: Report, given: Any) -> Cage:
         welded_vertices=int(welded),
         unused_vertices=len(vertices) - len(np.unique(polygons.indices)),
     )
-    cage = Cage(vertices, polygons) if pair else as_cage(given)
-    found.reoriented_faces = int(cage._topology.flipped.sum())
-    found.ignored_faces = len(polygons) - len(np.unique(cage._topology.triangle_faces))
+    cage = RestCage(vertices, polygons, first_index, closure)
+    found.reoriented_faces = int(cage.topology.flipped.sum())
+    found.ignored_faces = len(polygons) - len(np.unique(cage.topology.triangle_faces))
     found.self_intersections = self_crossings(cage).tolist()
     if found.self_intersections:
-        a, b = np.add(found.self_intersections[0], cage._first_index)
+        a, b = np.add(found.self_intersections[0], cage.first_index)
         report.warnings.append(
             f"The cage intersects itself, first at faces {a} and {b} (counted from "
-            f"{cage._first_index}). Points near there may move wildly: move those faces apart."
+            f"{cage.first_index}). Points near there may move wildly: move those faces apart."
         )
     return cage
 
 
-def _check_model(report: Report, cage: Cage, evaluation: Evaluation, points: Floats) -> None:
+def check_model(report: Report, cage: RestCage, weights: Weights, points: Floats) -> None:
     lowest = [0.0]
     outside = np.flatnonzero(
-        evaluation.scan(lambda block, tile: lowest.append(tile[: len(cage.vertices)].min()))
+        weights.scan(lambda block, tile: lowest.append(tile[: len(cage.vertices)].min()))
     )
-    gaps = distances(points[outside] - cage._centre, cage.triangles - cage._centre)
-    size = 4 * evaluation.control_count * len(points)
+    gaps = distances(points[outside] - cage.centre, cage.triangles - cage.centre)
+    size = 4 * weights.control_count * len(points)
     report.model = ModelReport(
         len(points), size, float(min(lowest)), outside.tolist(), gaps.tolist()
     )
     if len(outside):
         report.warnings.append(
             f"The cage misses {counted(len(outside), 'point')}, the farthest being vertex "
-            f"{outside[gaps.argmax()]} (counted from 0) at {gaps.max() / cage._size:.1%} of the "
+            f"{outside[gaps.argmax()]} (counted from 0) at {gaps.max() / cage.size:.1%} of the "
             "cage's size. They follow by extrapolation. Enlarge the cage, or let mvdeform make one."
         )
     if min(lowest) < _WILD_WEIGHT:
@@ -119,15 +69,15 @@ def _check_model(report: Report, cage: Cage, evaluation: Evaluation, points: Flo
         )
 
 
-def _check_pose(
+def check_pose(
     report: Report,
-    cage: Cage,
+    cage: RestCage,
     frames: Floats,
-    evaluation: Evaluation,
+    weights: Weights,
     motion: Motion,
     points: Floats,
     polygons: Polygons | None,
-    model: Any,
+    inverted_cells: Callable[[Floats], Ints] | None,
 ) -> None:
     """With several frames, the worst of each figure."""
     folded, inverted = np.zeros(len(points), dtype=bool), set()
@@ -135,23 +85,21 @@ def _check_pose(
     volume = _enclosed_volume(points, polygons)
     for frame, vertices in enumerate(frames):
         jacobians, moved = (
-            evaluation.jacobians(motion.frame(frame))[0],
-            evaluation.deform(motion.frame(frame))[0][0],
+            weights.jacobians(motion.frame(frame))[0],
+            weights.deform(motion.frame(frame))[0][0],
         )
         folded |= folds(jacobians)
         singular = np.linalg.svd(np.nan_to_num(jacobians), compute_uv=False)
         stretches += [singular.min(), singular.max()]
         cage_ratios.append(
-            signed_volume(cage._topology.triangles(vertices)) / signed_volume(cage.triangles)
+            signed_volume(cage.topology.triangles(vertices)) / signed_volume(cage.triangles)
         )
         if volume and polygons:
             model_ratios.append(signed_volume(moved[polygons.fan_triangles()]) / volume)
-        if is_pyvista(model):
-            from ..formats.cells import inverted_cells
+        if inverted_cells:
+            inverted.update(inverted_cells(moved).tolist())
 
-            inverted.update(inverted_cells(model, moved).tolist())
-
-    def farthest(ratios: list[Any]) -> float:
+    def farthest(ratios: Sequence[Floats]) -> float:
         return float(max(ratios, key=lambda ratio: abs(ratio - 1)))
 
     report.pose = PoseReport(

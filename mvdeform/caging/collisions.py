@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, area_vectors, lengths, unit
-from ..cage import Cage
-from ..evaluation import Evaluation
+from ..core.arrays import Bools, Floats, Ints, area_vectors, lengths, unit
+from ..core.cage import RestCage
+from ..core.weights import Weights
 
 _QUERIES = 2**13  # boxes that descend the tree together
 
@@ -64,25 +64,25 @@ def crossings(a: Floats, b: Floats, same: bool = False) -> Ints:
     return np.concatenate(found)
 
 
-def self_crossings(cage: Cage) -> Ints:
+def self_crossings(cage: RestCage) -> Ints:
     """The (k, 2) pairs of the cage's faces that cross each other."""
-    triangles = cage.triangles - cage._centre
-    pairs = cage._topology.triangle_faces[crossings(triangles, triangles, same=True)]
+    triangles = cage.triangles - cage.centre
+    pairs = cage.topology.triangle_faces[crossings(triangles, triangles, same=True)]
     return np.unique(np.sort(pairs, axis=1), axis=0)
 
 
-def cutting_triangles(cage: Cage, points: Floats, triangles: Ints) -> Ints:
+def cutting_triangles(cage: RestCage, points: Floats, triangles: Ints) -> Ints:
     """The cage's triangles that cross the model's."""
     return np.unique(
-        crossings((points - cage._centre)[triangles], cage.triangles - cage._centre)[:, 1]
+        crossings((points - cage.centre)[triangles], cage.triangles - cage.centre)[:, 1]
     )
 
 
-def outside_points(cage: Cage, points: Floats) -> Ints:
-    return np.flatnonzero(Evaluation(cage, "mean-value", points, exact=False).scan())
+def outside_points(cage: RestCage, points: Floats) -> Ints:
+    return np.flatnonzero(Weights(cage, "mean-value", points, exact=False).scan())
 
 
-def holds(cage: Cage, points: Floats, triangles: Ints) -> bool:
+def holds(cage: RestCage, points: Floats, triangles: Ints) -> bool:
     """Whether the cage has the whole model inside, and does not cross itself."""
     return not (
         len(self_crossings(cage))
@@ -95,7 +95,7 @@ def distances(points: Floats, triangles: Floats) -> Floats:
     """From each point to the nearest of (t, 3, 3) triangles."""
     from scipy.spatial import KDTree
 
-    result = KDTree(triangles.reshape(-1, 3)).query(points)[0]
+    result = np.asarray(KDTree(triangles.reshape(-1, 3)).query(points)[0])
     reach = points[:, None] + result[:, None, None] * [[-1], [1]]
     for i, j in overlapping_boxes(reach, triangles):
         spokes, normals = triangles[j] - points[i, None], unit(area_vectors(triangles[j]))

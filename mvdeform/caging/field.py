@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .voxels import enclosed, surface_samples, thinned
 
 
@@ -27,7 +27,7 @@ class DistanceField:
 
         gap = 0.0
         if not len(triangles) and len(samples) > 4:  # a cloud's points stand for patches
-            gap = float(np.median(tree.query(samples[:: len(samples) // 2000 + 1], 5)[0][:, -1]))
+            gap = float(np.median(tree.query(samples[:: len(samples) // 2000 + 1], [5])[0]))
         thickness = max(step, min(gap, reach / 2))
         walls = distance < thickness
         sealed = ndimage.binary_fill_holes(walls)

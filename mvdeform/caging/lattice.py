@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 
 
 def lattice_surface(planes: Sequence[Floats], filled: Bools) -> tuple[Floats, Ints]:

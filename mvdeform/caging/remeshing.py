@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints, area_vectors, lengths, sum_by, unit
+from ..core.arrays import Bools, Floats, Ints, area_vectors, lengths, sum_by, unit
 from .collisions import crossings
 
 _LENGTH_COST = 0.02  # against the error in shape: keeps triangles of one size on flat parts

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
-from ..arrays import Bools, Floats, Ints, area_vectors, lengths, sum_by, unit
-from ..splitting import longest_sides
+from ..core.arrays import Bools, Floats, Ints, area_vectors, lengths, sum_by, unit
+from ..core.triangulation import longest_sides
 from .field import DistanceField
 from .remeshing import untangled
 
@@ -35,7 +35,7 @@ def tighten(
     wanted = sampler @ np.broadcast_to(clearance, len(vertices))
     stiffness, spreader = _STIFFNESS * areas / field.step, sampler.T.tocsr()
     # A thin part could slip out between the samples, so the model's own points hold the cage too.
-    nearest = KDTree(sampler @ vertices).query(field.probes)[1]
+    nearest = np.asarray(KDTree(sampler @ vertices).query(field.probes)[1])
     holder, outward = sampler[nearest], normals[nearest]
     levels = (field.probes * outward).sum(axis=1) + 0.7 * wanted[nearest]
     grip = _STIFFNESS * field.step

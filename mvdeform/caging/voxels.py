@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, lengths
+from ..core.arrays import Bools, Floats, Ints, lengths
 
 _ENCLOSED = 20  # of 26 directions: a place that sees the model in so many is within it
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..cage import Cage
+from ..core.arrays import Floats, Ints
+from ..core.cage import RestCage
 from ..errors import Error
 from .collisions import cutting_triangles, holds, outside_points
 from .field import DistanceField
@@ -13,7 +13,7 @@ from .tightening import tighten
 _DETAILED = 1500  # faces above which the surface is still too close to its offset to need pulling
 
 
-def wrap(points: Floats, triangles: Ints, budget: int, margin: float) -> Cage | None:
+def wrap(points: Floats, triangles: Ints, budget: int, margin: float) -> RestCage | None:
     """A verified cage, or None. The model is centred, and its box has the diagonal 1.
 
     A larger offset merges parts and fills holes, and so needs fewer faces.
@@ -36,7 +36,7 @@ def _simplified(
     field: DistanceField, vertices: Floats, faces: Ints, budget: int, clearance: float
 ) -> tuple[Floats, Ints] | None:
     try:
-        faces = Cage(vertices, faces)._topology.corners  # checked and turned outward
+        faces = RestCage(vertices, faces).topology.corners  # checked and turned outward
     except Error:
         return None
     if 2 * len(vertices) - len(faces) < -budget / 5 or 2 * len(vertices) - len(faces) > budget / 2:
@@ -61,7 +61,7 @@ def _verified(
     clearance: float,
     points: Floats,
     triangles: Ints,
-) -> Cage | None:
+) -> RestCage | None:
     """The grid only approximates the model, so back off wherever an exact test objects."""
     clearances = np.full(len(vertices), clearance)
     for _ in range(2):
@@ -70,12 +70,12 @@ def _verified(
     for _ in range(4):
         vertices = tighten(vertices, faces, field, clearances, 50, 1.5)
         try:
-            cage = Cage(vertices, faces)
+            cage = RestCage(vertices, faces)
         except Error:
             return None
         if holds(cage, points, triangles):
             return cage
-        clearances[cage._topology.corners[cutting_triangles(cage, points, triangles)]] += field.step
+        clearances[cage.topology.corners[cutting_triangles(cage, points, triangles)]] += field.step
         for point in points[outside_points(cage, points)][:200]:
             clearances[np.argsort(np.linalg.norm(vertices - point, axis=1))[:3]] += field.step / 20
     return None

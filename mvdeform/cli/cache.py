@@ -2,7 +2,7 @@
 
 import typer
 
-from ..cache import Cache
+from ..core.cache import Cache
 from ..errors import Error, byte_size, counted
 
 app = typer.Typer(help="Look at the cache of bindings, or empty it.", no_args_is_help=True)

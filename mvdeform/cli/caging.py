@@ -2,14 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
-from ..caging import checking, making
+from ..api import caging
+from ..api.inputs import MethodName
+from ..core.files import refuse_overwriting
 from ..errors import counted
-from ..files import refuse_overwriting
-from .options import CAGE, MethodName, ModelPath
+from .options import CAGE, MethodOption, ModelPath
 
 
 def cage(
@@ -35,7 +36,7 @@ def cage(
         raise typer.BadParameter(f"--box takes one number or three, like 2 or 4,2,1, not {box!r}.")
     refuse_overwriting([output], [model])
     check_writable(output)
-    made = making.make_cage(
+    made = caging.make_cage(
         model, faces, margin, list(map(int, re.split("[,x]", box))) if box else None
     )
     made.save(output)
@@ -52,12 +53,12 @@ def check(
         Path | None,
         typer.Option(metavar="POSED", readable=False, help="A moved cage to check as well."),
     ] = None,
-    method: MethodName = None,
+    method: MethodOption = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the whole report as JSON.")
     ] = False,
 ) -> None:
     """Say whether a set-up will work. Exits with 1 if `deform` would fail."""
-    report = checking.check(model, cage, pose, method)
+    report = caging.check(model, cage, pose, cast("MethodName | None", method))
     print(report.to_json() if as_json else report)
     raise typer.Exit(0 if report.ok else 1)

@@ -5,10 +5,13 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
+from ..core.kernels.threads import Progress
 from ..errors import Error, collecting_warnings
-from ..kernels.threads import Progress
+
+if TYPE_CHECKING:
+    import rich.progress
 
 _QUIET_SECONDS = 0.3  # work that ends sooner shows no bar
 
@@ -39,7 +42,7 @@ def progress_bar(title: str) -> Iterator[Progress | None]:
         yield None
         return
     started = time.monotonic()
-    bars: list[Any] = []
+    bars: list[rich.progress.Progress] = []
     with ExitStack() as stack:
 
         def update(done: int, total: int) -> None:

@@ -6,11 +6,13 @@ from typing import Annotated
 
 import typer
 
-from ..binding import bind_to_file
+from ..api.cage import Cage
+from ..api.inputs import model_points
+from ..core.binding import bind_to_file
+from ..core.files import refuse_overwriting
 from ..errors import byte_size, counted
-from ..files import refuse_overwriting
 from .console import progress_bar, tell
-from .options import CAGE, MethodName, ModelPath, NoCache
+from .options import CAGE, MethodOption, ModelPath, NoCache
 
 
 class Normals(StrEnum):
@@ -52,7 +54,7 @@ def deform(
             help="A file from `mvdeform bind`, in place of the cage.",
         ),
     ] = None,
-    method: MethodName = None,
+    method: MethodOption = None,
     normals: Annotated[
         Normals | None,
         typer.Option(
@@ -112,17 +114,18 @@ def bind(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE.mvd", help="The binding file to write.")
     ],
-    method: MethodName = None,
+    method: MethodOption = None,
     dtype: Annotated[
         Precision, typer.Option(help="The precision of the stored weights.")
     ] = Precision.FLOAT32,
 ) -> None:
     """Compute a model's coordinates in its cage, and save them for `deform --binding`."""
     refuse_overwriting([output], [model, cage])
+    core, points, method = Cage.load(cage).core, model_points(model), method or "mean-value"
     with progress_bar("Binding") as progress:
-        binding = bind_to_file(model, cage, output, method or "mean-value", dtype.value, progress)
-    points = counted(len(binding.points), "point")
-    print(f"Wrote {output} ({points}, {binding.method}, {byte_size(output.stat().st_size)})")
+        bind_to_file(points, core, output, method, dtype.value, progress)
+    size = byte_size(output.stat().st_size)
+    print(f"Wrote {output} ({counted(len(points), 'point')}, {method}, {size})")
 
 
 def batch(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..coordinates import METHODS, find_method
+from ..core.coordinates import METHODS, find_method
 from ..errors import Error
 
 
@@ -30,7 +30,7 @@ ModelPath = Annotated[
 CAGE = typer.Option(
     "--cage", metavar="REST", readable=False, help="The closed cage around the model, at rest."
 )
-MethodName = Annotated[
+MethodOption = Annotated[
     str | None,
     typer.Option(
         "--method",

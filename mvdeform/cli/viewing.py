@@ -1,12 +1,13 @@
 """The commands `view` and `demo`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
-from ..cage import Cage
-from .options import CAGE, MethodName, ModelPath
+from ..api.cage import Cage
+from ..api.inputs import MethodName
+from .options import CAGE, MethodOption, ModelPath
 
 _DEMO_FOLDER = Path("mvdeform-demo")
 
@@ -21,7 +22,7 @@ def view(
             help="A pose to start from. For a sequence: repeat it, or give a pattern or an .npy.",
         ),
     ] = None,
-    method: MethodName = None,
+    method: MethodOption = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -52,7 +53,7 @@ def view(
         model,
         cage,
         pose or None,
-        method,
+        cast("MethodName | None", method),
         output=output,
         screenshot=screenshot,
         gif=gif,
@@ -75,7 +76,7 @@ def demo(
 ) -> None:
     """Open a bundled model in the viewer. Without a display, deform it and say what was written."""
     from .. import viewer
-    from ..demo import demo_files, write_demo
+    from ..jobs.demo import demo_files, write_demo
     from ..viewer.display import has_display
 
     if output is None and has_display():

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from ..arrays import Floats, as_points
+from ..core.arrays import Floats, as_points
+from ..core.files import PathLike
+from ..core.polygons import Polygons
+from ..core.pose import Pose
 from ..errors import Error, warn
-from ..files import PathLike
-from ..inputs import Pose
-from ..polygons import Polygons
 from . import conversion
 from .foreign import ForeignFile
 from .gltf import GltfFile

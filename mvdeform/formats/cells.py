@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..polygons import Polygons
+from ..core.arrays import Floats, Ints
+from ..core.polygons import Polygons
 
 # A corner of a cell, then its three neighbours. Higher-order cells list their corners first.
 _TETRAHEDRON = "0123"
@@ -50,7 +50,7 @@ def inverted_cells(data_set: Any, moved: Floats) -> Ints:
     for types, corners in _CORNERS.items():
         chosen = np.flatnonzero(np.isin(grid.celltypes, types))
         for corner in corners.split():
-            points = cells.indices[cells.starts[chosen, None] + list(map(int, corner))]
+            points = cells.indices[cells.starts[chosen, None] + np.array(list(corner), dtype=int)]
             before, after = (np.sign(_volumes(each[points])) for each in (rest, moved))
             inverted[chosen] |= (before != 0) & (before != after)
     return np.flatnonzero(inverted)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.files import write_bytes
+from ..core.polygons import Polygons
+from ..core.triangulation import triangulate
 from ..errors import Error, warn
-from ..files import write_bytes
-from ..polygons import Polygons
-from ..splitting import triangulate
 from . import foreign, gltf, npy, obj, off, ply, stl, table, vtk
 from .mesh_file import COLOURS, MATERIALS, NORMALS, UVS, Deformation, MeshFile
 

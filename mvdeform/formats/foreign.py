@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.files import explained, write_bytes
+from ..core.jacobians import carry_normals
+from ..core.polygons import Polygons
 from ..errors import Error, warn
-from ..files import explained, write_bytes
-from ..polygons import Polygons
 from .mesh_file import COLOURS, MATERIALS, NO_FACES, UVS, Deformation, MeshFile
 
 
@@ -68,3 +69,15 @@ def export(path: Path, mesh: Any, **options: Any) -> None:
     for name, content in side_files.items():
         write_bytes(path.with_name(name), content)
     write_bytes(path, data.encode() if isinstance(data, str) else data)
+
+
+def moved_trimesh(mesh: Any, deformation: Deformation) -> Any:
+    """A copy of a Trimesh or PointCloud, with its attributes, and its normals carried."""
+    moved = mesh.copy()
+    moved.vertices = deformation.points
+    if hasattr(mesh, "faces"):
+        for name in ("vertex_attributes", "face_attributes"):  # older versions do not copy them
+            getattr(moved, name).update({k: np.copy(v) for k, v in getattr(mesh, name).items()})
+        if "vertex_normals" in mesh._cache:  # noqa: SLF001 (it keeps a file's normals there)
+            moved.vertex_normals = carry_normals(deformation.jacobians, mesh.vertex_normals)
+    return moved

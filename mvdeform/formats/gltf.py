@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
+from ..core.jacobians import carry_normals, carry_tangents
+from ..core.polygons import Polygons
+from ..core.triangulation import triangulate
 from ..errors import warn
-from ..normals import carry_normals, carry_tangents
-from ..polygons import Polygons
-from ..splitting import triangulate
 from .gltf_asset import INDEX_DATA, Asset, Json, malformed
 from .gltf_scene import INSTANCING, Placement, placements, separate_meshes
 from .mesh_file import COLOURS, MATERIALS, NORMALS, UVS, Deformation, MeshFile

@@ -13,11 +13,10 @@ from typing import Any, TypeAlias
 from urllib.parse import quote, unquote, urlparse
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.files import identity, read_bytes, replacing, write_bytes
 from ..errors import Error
-from ..files import identity, read_bytes, replacing, write_bytes
 from .mesh_file import bring_along
 from .text import decoded
 
@@ -146,8 +145,8 @@ class Asset:
         return values
 
     def _strided(
-        self, index: int, source: Json, dtype: np.dtype[Any], count: int, width: int
-    ) -> NDArray[Any]:
+        self, index: int, source: Json, dtype: np.dtype, count: int, width: int
+    ) -> np.ndarray:
         view, offset, size = (
             source["bufferView"],
             source.get("byteOffset", 0),
@@ -168,7 +167,7 @@ class Asset:
         self.json.setdefault(kind, []).append(item)
         return len(self.json[kind]) - 1
 
-    def add(self, values: NDArray[Any], target: int | None = VERTEX_DATA) -> int:
+    def add(self, values: np.ndarray, target: int | None = VERTEX_DATA) -> int:
         """A new accessor for (count, components) values."""
         accessor, data = describe(values)
         accessor["bufferView"] = self._add_view(data, {"target": target} if target else {})
@@ -269,7 +268,7 @@ def _number(text: str) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-def describe(values: NDArray[Any]) -> tuple[Json, bytes]:
+def describe(values: np.ndarray) -> tuple[Json, bytes]:
     """An accessor without its view, and its bytes."""
     component = FLOAT if values.dtype.kind == "f" else UNSIGNED_INT
     stored = values.astype(_COMPONENTS[component])

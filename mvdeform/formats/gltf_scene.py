@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, unit
+from ..core.arrays import Floats, unit
 from ..errors import Error
 from .gltf_asset import Asset, Json
 

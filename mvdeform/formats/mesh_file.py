@@ -9,10 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, sum_by
+from ..core.arrays import Floats, Ints, sum_by
+from ..core.files import replacing
+from ..core.polygons import Polygons
 from ..errors import Error
-from ..files import replacing
-from ..polygons import Polygons
 
 NO_FACES = Polygons(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
 
@@ -53,6 +53,10 @@ class MeshFile(ABC):
 
     @abstractmethod
     def write(self, path: Path, deformation: Deformation) -> None: ...
+
+    def inverted_cells(self, moved: Floats) -> Ints:
+        """The volume cells that these points turn inside out."""
+        return np.arange(0)
 
     def error(self, problem: str) -> Error:
         return Error(f"{self.path}: {problem}")

@@ -3,18 +3,16 @@
 import io
 import tokenize
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.files import explained, write_bytes
 from ..errors import Error
-from ..files import explained, write_bytes
 from .mesh_file import Deformation, MeshFile
 
 
-def read_array(path: Path) -> NDArray[Any]:
+def read_array(path: Path) -> np.ndarray:
     """Mapped, so a header that claims too much allocates nothing. Never unpickles."""
     with explained("read", path):
         try:

@@ -1,12 +1,10 @@
 """Numbers as text and back, without losing a bit."""
 
 import re
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 
 _LOWEST, _HIGHEST = -5, 14  # powers of ten between which numbers are written in bulk
 _POWERS = np.array([float(f"1e{power}") for power in range(_LOWEST, _HIGHEST + 1)])
@@ -27,7 +25,7 @@ def rows_text(template: str, rows: Floats | Ints) -> bytes:
     return template.encode() * len(rows) % tuple(rows.reshape(-1).tolist())
 
 
-def number_texts(values: Floats) -> NDArray[Any]:
+def number_texts(values: Floats) -> np.ndarray:
     """Texts that read back as exactly these values. `repr` would take most of a write.
 
     Zero bytes pad them, at either end.
@@ -45,7 +43,7 @@ def number_texts(values: Floats) -> NDArray[Any]:
     return texts
 
 
-def _fixed_point(values: Floats, power: int) -> NDArray[Any]:
+def _fixed_point(values: Floats, power: int) -> np.ndarray:
     """15 significant digits where those are exact, else 17, for values from 10^power up."""
     size, scale = np.abs(values), 10.0 ** (14 - power)
     short = np.rint(size * scale)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Ints, ranges, sum_by, unit
-from ..files import read_bytes, write_bytes
-from ..normals import carry_normals, with_lengths_of
-from ..polygons import Polygons
+from ..core.arrays import Floats, Ints, ranges, sum_by, unit
+from ..core.files import read_bytes, write_bytes
+from ..core.jacobians import carry_normals, with_lengths_of
+from ..core.polygons import Polygons
 from .mesh_file import COLOURS, MATERIALS, NORMALS, UVS, Deformation, MeshFile, bring_along
 from .numbers import rows_text
 from .text import Edits, Text, decoded

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, ranges
-from ..files import read_bytes, write_bytes
-from ..polygons import Polygons
+from ..core.arrays import Floats, ranges
+from ..core.files import read_bytes, write_bytes
+from ..core.polygons import Polygons
 from .mesh_file import COLOURS, NORMALS, UVS, Deformation, MeshFile
 from .numbers import rows_text
 from .text import Text

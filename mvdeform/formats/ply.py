@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Floats, Ints, ranges
+from ..core.arrays import Floats, Ints, ranges
+from ..core.files import read_bytes, write_bytes
+from ..core.jacobians import carry_normals
+from ..core.polygons import Polygons
 from ..errors import Error
-from ..files import read_bytes, write_bytes
-from ..normals import carry_normals
-from ..polygons import Polygons
 from .mesh_file import COLOURS, NO_FACES, NORMALS, UVS, Deformation, MeshFile, face_jacobians
 from .text import Text, decoded
 
@@ -35,8 +35,8 @@ _KINDS = {
 
 class _Property(NamedTuple):
     name: str
-    dtype: np.dtype[Any]
-    count_dtype: np.dtype[Any] | None  # for a list
+    dtype: np.dtype
+    count_dtype: np.dtype | None  # for a list
 
 
 class _Element(NamedTuple):
@@ -120,7 +120,7 @@ class PlyFile(MeshFile):
         # After a header with bare CRs, a line feed is already data.
         return elements, end.end() - (end[1] == b"\r\n" and data[end.start()] == 13)
 
-    def _width(self, dtype: np.dtype[Any]) -> int:
+    def _width(self, dtype: np.dtype) -> int:
         return 1 if self._text else dtype.itemsize
 
     def _locate(self, element: _Element, start: int) -> tuple[dict[str, _Column], int]:
@@ -134,7 +134,7 @@ class PlyFile(MeshFile):
         # Most files have records of one length. Lists of mixed lengths take the slow walk.
         first, end = self._walk(element, start, 1)
         stride, end = end - start, start + (end - start) * element.size
-        places = first + stride * np.arange(element.size if end <= self._end else 0)[:, None]
+        places: Ints = first + stride * np.arange(element.size if end <= self._end else 0)[:, None]
         if not len(places) or not all(
             self._all_alike(places[:, i], kind.count_dtype)
             for i, kind in enumerate(element.properties)
@@ -145,7 +145,7 @@ class PlyFile(MeshFile):
             kind.name: _Column(kind, places[:, i]) for i, kind in enumerate(element.properties)
         }, end
 
-    def _all_alike(self, places: Ints, dtype: np.dtype[Any]) -> bool:
+    def _all_alike(self, places: Ints, dtype: np.dtype) -> bool:
         try:
             counts = self._values(places, dtype)
         except Error:
@@ -165,7 +165,7 @@ class PlyFile(MeshFile):
                 raise self._too_short(element)
         return np.array(places).reshape(count, -1), place
 
-    def _list_length(self, place: int, dtype: np.dtype[Any]) -> int:
+    def _list_length(self, place: int, dtype: np.dtype) -> int:
         if not self._text:
             return int.from_bytes(
                 self._data[place : place + dtype.itemsize],
@@ -188,7 +188,7 @@ class PlyFile(MeshFile):
             word, f"{problem}. Check the counts, and the lines before this one."
         )
 
-    def _values(self, places: Ints, dtype: np.dtype[Any], finite: bool = False) -> Any:
+    def _values(self, places: Ints, dtype: np.dtype, finite: bool = False) -> Any:
         if self._text:
             return (
                 self._text.floats(places, finite)

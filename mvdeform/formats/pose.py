@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.files import write_bytes
+from ..core.polygons import Polygons
 from ..errors import Error
-from ..files import write_bytes
-from ..polygons import Polygons
 from .numbers import parse_number
 from .obj import ObjFile, geometry_bytes
 

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..files import replacing
+from ..core.files import replacing
 from .conversion import warn_of_losses
 from .gltf import GltfFile, geometric_attributes, geometry_asset, moved_attributes, with_rows
 from .gltf_asset import FLOAT, VERTEX_DATA, Json, describe
@@ -66,7 +65,7 @@ def _write_glb(
                 "accessors", accessor | {"bufferView": asset.append("bufferViews", view)}
             )
 
-        def add_target(offsets: NDArray[Any]) -> int:
+        def add_target(offsets: np.ndarray) -> int:
             accessor, data = describe(offsets[:, :3])
             return add(accessor, [data], target=VERTEX_DATA)
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, area_vectors, unit
-from ..files import read_bytes, write_bytes
-from ..normals import with_lengths_of
-from ..polygons import Polygons
-from ..splitting import triangulate
+from ..core.arrays import Floats, area_vectors, unit
+from ..core.files import read_bytes, write_bytes
+from ..core.jacobians import with_lengths_of
+from ..core.polygons import Polygons
+from ..core.triangulation import triangulate
 from .mesh_file import Deformation, MeshFile
 from .text import Text
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Ints, lengths
-from ..files import read_bytes, write_bytes
+from ..core.arrays import Floats, Ints, lengths
+from ..core.files import read_bytes, write_bytes
 from .mesh_file import NORMALS, Deformation, MeshFile
 from .numbers import parse_number, rows_text
 from .text import Text, decoded

@@ -8,15 +8,14 @@ import codecs
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints, ranges
+from ..core.arrays import Bools, Floats, Ints, ranges
+from ..core.jacobians import carry_normals
 from ..errors import Error
-from ..normals import carry_normals
 from .mesh_file import Deformation
 from .numbers import number_texts, parse_number
 
@@ -38,7 +37,7 @@ class Edits(NamedTuple):
 
     starts: Ints
     ends: Ints
-    texts: NDArray[Any]  # of bytes. Zero bytes in them are left out.
+    texts: np.ndarray  # of bytes. Zero bytes in them are left out.
 
 
 def decoded(path: Path, data: bytes) -> tuple[bytes, str | None]:

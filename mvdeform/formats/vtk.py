@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats, Ints
+from ..core.files import read_bytes, replacing, write_bytes
+from ..core.jacobians import carry_normals
+from ..core.polygons import Polygons
 from ..errors import Error, counted, warn
-from ..files import read_bytes, replacing, write_bytes
-from ..normals import carry_normals
-from ..polygons import Polygons
 from .cells import cell_polygons, inverted_cells
 from .mesh_file import Deformation, MeshFile, face_jacobians
 from .text import Edits, Text, decoded
@@ -85,6 +85,9 @@ class VtkFile(MeshFile):
     @cached_property
     def polygons(self) -> Polygons:
         return surface_polygons(self.data_set)
+
+    def inverted_cells(self, moved: Floats) -> Ints:
+        return inverted_cells(self.data_set, moved)
 
     def write(self, path: Path, deformation: Deformation) -> None:
         moved = moved_data_set(self.data_set, deformation)

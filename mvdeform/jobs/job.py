@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..core.files import PathLike
 from ..errors import Error
-from ..files import PathLike
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import formats
-from ..animation import Timeline
-from ..arrays import Floats
-from ..binding import Binding
-from ..cage import Cage
+from ..api.cage import Cage
+from ..api.inputs import as_normals, as_pose
+from ..core import binding_file
+from ..core.arrays import Floats
+from ..core.files import refuse_overwriting
+from ..core.matrix import BoundModel
+from ..core.pose import Motion, Pose, motion_of, saved_offsets
 from ..errors import Error
-from ..files import refuse_overwriting
 from ..formats.sequences import SEQUENCE_WRITERS
-from ..inputs import Pose, checked_pose, saved_offsets
-from ..motion import Motion, motion_of
+from ..posing.timeline import Timeline
 from .job import Job
 
 _FIELD = re.compile(r"\{(frame|pose)(:[^{}]*)?\}")
@@ -38,10 +39,10 @@ class Plan:
         if not 0 < job.fps < np.inf:
             raise Error(f"The frame rate must be positive, not {job.fps}.")
         self.job = job
-        stored = Binding.load(job.binding) if job.binding else None
-        self.cage = stored.cage if stored else Cage.load(job.cage or "")
+        stored = binding_file.load(job.binding, verify=False) if job.binding else None
+        self.cage = stored.cage if stored else Cage.load(job.cage or "").core
         files = job.pose_files()
-        poses = [checked_pose(self.cage, file) for file in files]
+        poses = [as_pose(self.cage, file) for file in files]
         self.method = self._choose_method(stored, poses)
         self.inputs = [
             Path(path)
@@ -70,7 +71,7 @@ class Plan:
         animated = self.frame_count > 1 or poses[0].vertices.ndim == 3
         self.outputs = self._name_outputs([file.stem for file, _, _ in frames], animated)
 
-    def _choose_method(self, stored: Binding | None, poses: list[Pose]) -> str:
+    def _choose_method(self, stored: BoundModel | None, poses: list[Pose]) -> str:
         asked = self.job.method
         if stored and asked not in (None, stored.method):
             raise Error(
@@ -84,7 +85,7 @@ class Plan:
         return stored.method if stored else asked or next(iter(named), "mean-value")
 
     def _offsets(self, poses: list[Pose]) -> list[Floats]:
-        shape = (len(self.cage._polygons), 3)
+        shape = (len(self.cage.polygons), 3)
         if (path := self.job.normal_offsets) is None:
             return saved_offsets(poses, self.cage)
         given = formats.read_pose(path)
@@ -131,7 +132,9 @@ class Plan:
     def motion(self, frames: Sequence[int]) -> Motion:
         keys, count = np.stack([self.key(frame) for frame in frames]), len(self.cage.vertices)
         offsets = keys[:, count:] if keys.shape[1] > count else None
-        return motion_of(self.cage, self.method, keys[:, :count], self.job.normals, offsets)
+        return motion_of(
+            self.cage, self.method, keys[:, :count], as_normals(self.job.normals), offsets
+        )
 
 
 def _filled(template: str, frame: int, pose: str) -> Path:

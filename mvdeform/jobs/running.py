@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
 
 import numpy as np
 
 from .. import formats
-from ..arrays import Floats, frozen
-from ..binding import Binding, bind, fits_in_memory
-from ..deformation import PoseEffect
-from ..evaluation import Evaluation, warn_of_outside
-from ..files import refuse_overwriting, remove_partials
+from ..core import binding_file
+from ..core.arrays import Floats
+from ..core.binding import bind_points, refuse_other_model
+from ..core.cache import Cache
+from ..core.files import refuse_overwriting, remove_partials
+from ..core.kernels.threads import Progress
+from ..core.matrix import BoundModel
+from ..core.memory import fits_in_memory
+from ..core.pose import Motion
+from ..core.pose_effect import PoseEffect
+from ..core.weights import Weights, warn_of_outside
 from ..formats.mesh_file import MeshFile
 from ..formats.sequences import SEQUENCE_WRITERS
-from ..kernels.threads import Progress
-from ..motion import Motion
-from ..product import apply_matrix
 from .plan import Output, Plan
 
 _CHUNK_BYTES = 2**23  # of deformed points held at once
@@ -34,9 +36,11 @@ class Model:
     def __init__(self, plan: Plan, cache: bool, stage: Stage = silent) -> None:
         self.mesh: MeshFile = formats.read(plan.job.model)
         self._plan, self._cache, self._stage = plan, cache, stage
-        self._binding: Binding | None = None
+        self._binding: BoundModel | None = None
         if plan.job.binding:
-            self._binding = Binding.load(plan.job.binding, self.mesh.points, verify=True)
+            stored = binding_file.load(plan.job.binding, verify=True)
+            refuse_other_model(stored, self.mesh.points, plan.job.binding)
+            self._binding = stored._replace(points=np.ascontiguousarray(self.mesh.points))
 
     def write(
         self,
@@ -66,17 +70,17 @@ class Model:
     def _mover(self, frame_count: int) -> Callable[[Motion], Floats]:
         cage, method, points = self._plan.cage, self._plan.method, self.mesh.points
         if self._binding is None:
-            evaluation = Evaluation(cage, method, points)
-            if frame_count == 1 and not fits_in_memory(4 * evaluation.control_count * len(points)):
-                return lambda motion: self._stream(evaluation, motion)
+            weights = Weights(cage, method, points)
+            if frame_count == 1 and not fits_in_memory(4 * weights.control_count * len(points)):
+                return lambda motion: self._stream(weights, motion)
             with self._stage("Binding") as progress:
-                self._binding = bind(points, cage, method, cache=self._cache, progress=progress)
-        rest = frozen(np.ascontiguousarray(points).view())
-        return partial(apply_matrix, self._binding._contents.matrix, rest)
+                cache = Cache() if self._cache else None
+                self._binding = bind_points(points, cage, method, cache=cache, progress=progress)
+        return self._binding.deform
 
-    def _stream(self, evaluation: Evaluation, motion: Motion) -> Floats:
+    def _stream(self, weights: Weights, motion: Motion) -> Floats:
         with self._stage("Deforming") as progress:
-            moved, outside = evaluation.deform(motion, progress)
+            moved, outside = weights.deform(motion, progress)
         warn_of_outside(outside)
         return moved
 

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Ints, as_floats, unit
-from ..cage import Cage
+from ..core.arrays import Bools, Floats, Ints, as_floats, unit
+from ..core.cage import RestCage
 from ..errors import Error, warn
 from .jets import Index, Jet
 
@@ -23,6 +24,7 @@ class Sites(NamedTuple):
     parameters: Floats | None = None  # (k, dimension of a patch), in [0, 1]
 
 
+Values: TypeAlias = Callable[[Floats], ArrayLike] | ArrayLike  # a user's function, or its values
 Data: TypeAlias = Callable[[Sites], Floats]  # gives (k, channels)
 
 
@@ -44,7 +46,7 @@ Integrand: TypeAlias = Callable[[Jet, Floats, Floats], list[Jet]]  # of d = y - 
 class Boundary(ABC):
     dimension: int
     size: float  # about the diameter
-    cage: Cage | None = None  # if it is a polygon or a mesh
+    cage: RestCage | None = None  # if it is a polygon or a mesh
 
     @abstractmethod
     def rule(self, data: Data, tolerance: float, exponent: float, costly: bool = False) -> Rule:
@@ -99,7 +101,7 @@ def over_nodes(kernel: Jet, factor: Jet | Floats | None = None) -> Jet:
     return kernel.product(factor, lambda a, b: np.einsum("...q,...q->...", a, b))
 
 
-def as_data(boundary: Boundary, given: Any, what: str) -> tuple[Data, list[tuple[int, ...]]]:
+def as_data(boundary: Boundary, given: Values, what: str) -> tuple[Data, list[tuple[int, ...]]]:
     """Data from a function, a constant or values at the vertices.
 
     The list receives the shape of one value when the data is first used.
@@ -117,7 +119,7 @@ def as_data(boundary: Boundary, given: Any, what: str) -> tuple[Data, list[tuple
     return data, shapes
 
 
-def evaluate(function: Any, points: Floats, what: str) -> Floats:
+def evaluate(function: Values, points: Floats, what: str) -> Floats:
     """A user's function, or constant, at (k, n) points."""
     values = as_floats(function(points.copy()) if callable(function) else function, what)
     if not values.ndim:
@@ -144,6 +146,5 @@ def gauss_order(tolerance: float, exponent: float) -> int:
 def report_shortfall(tolerance: float, reached: float) -> None:
     warn(
         f"The tolerance {tolerance:.0e} was not reached: the error may be {reached:.0e}. The data "
-        "or "
-        "the boundary is rough or noisy. Split it where it is not smooth, or ask for less."
+        "or the boundary is rough or noisy. Split it where it is not smooth, or ask for less."
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..arrays import Floats, Ints, ranges
+from ..core.arrays import Floats, Ints, ranges
 from .slices import Slicer, eased
 
 

@@ -1,13 +1,14 @@
 """Delfour and Garon's two volume formulas."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, as_floats, as_points, unit
+from ..core.arrays import Floats, Ints, as_floats, as_points, unit
+from ..core.polygons import Faces, Polygons
 from ..errors import Error
-from ..polygons import Polygons
-from .boundary import Boundary, Sites, as_data, evaluate, over_nodes
+from .boundary import Boundary, Sites, Values, as_data, evaluate, over_nodes
 from .interpolants import (
     TOLERANCE,
     Function,
@@ -37,11 +38,11 @@ class _VolumeMean(NamedTuple):
 
 
 class _Extension(Function):
-    def __init__(self, boundary: Boundary, g: Any, outside: Interpolant) -> None:
-        super().__init__(boundary.dimension, outside._shape)
+    def __init__(self, boundary: Boundary, g: Values, outside: Interpolant) -> None:
+        super().__init__(boundary.dimension, outside.value_shape)
         self._g, self._outside, self._psi = g, outside, weight_function(boundary)
 
-    def _jet(self, points: Floats, indices: list[Index]) -> Jet:
+    def jet(self, points: Floats, indices: list[Index]) -> Jet:
         inside = self._psi(points) >= 0
         if inside.any() and len(indices) > 1:
             raise Error(
@@ -49,8 +50,8 @@ class _Extension(Function):
                 "known."
             )
         if not inside.any():
-            return self._outside._jet(points, indices)
-        values = np.empty((len(points), *self._shape))
+            return self._outside.jet(points, indices)
+        values = np.empty((len(points), *self.value_shape))
         values[inside], values[~inside] = (
             evaluate(self._g, points[inside], "the data"),
             self._outside(points[~inside]),
@@ -59,7 +60,7 @@ class _Extension(Function):
 
 
 def extend(
-    boundary: Boundary, g: Any, exponent: float | None = None, tolerance: float = 1e-8
+    boundary: Boundary, g: Values, exponent: float | None = None, tolerance: float = 1e-8
 ) -> Function:
     """Continue `g` from the region within `boundary` to all of space (Theorem 2.1).
 
@@ -146,10 +147,10 @@ class _LayerMean(NamedTuple):
 
 
 def interpolate_in_volume(
-    vertices: Any,
-    facets: Any,
-    outer: Any,
-    values: Any,
+    vertices: ArrayLike,
+    facets: Faces,
+    outer: ArrayLike,
+    values: ArrayLike,
     exponent: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> Interpolant:
@@ -159,7 +160,7 @@ def interpolate_in_volume(
     vertex out to make a layer around the region, across which `values` fade to zero. The result
     holds within the region, and does not depend on the layer.
     """
-    n = 2 if np.shape(vertices)[-1:] == (2,) else 3
+    n = 2 if as_floats(vertices, "the vertices").shape[-1:] == (2,) else 3
     inner, far = as_points(vertices, "the vertices", n), as_points(outer, "the outer vertices", n)
     given, cells = as_floats(values, "the values"), Polygons.of(facets)
     if (

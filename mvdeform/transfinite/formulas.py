@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from .boundary import over_nodes
 from .jets import Jet
 

@@ -1,16 +1,17 @@
 """Interpolants of boundary data, and the weight function."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Floats, as_floats, as_points
+from ..core.arrays import Floats, as_floats, as_points
+from ..core.weights import Weights
 from ..errors import Error
-from ..evaluation import Evaluation
 from . import formulas
-from .boundary import Boundary, Data, Rule, Sites, Sums, as_data, integrate, over_nodes
+from .boundary import Boundary, Data, Rule, Sites, Sums, Values, as_data, integrate, over_nodes
 from .formulas import Formula, ball_volume
 from .jets import Index, Jet, indices_up_to
 
@@ -23,16 +24,16 @@ class Function:
     """A function of points, (k, n) or any shape that ends in n, with derivatives of any order."""
 
     def __init__(self, dimension: int, shape: tuple[int, ...]) -> None:
-        self._dimension, self._shape = dimension, shape
+        self._dimension, self.value_shape = dimension, shape
 
-    def _jet(self, points: Floats, indices: list[Index]) -> Jet:
+    def jet(self, points: Floats, indices: list[Index]) -> Jet:
         """Taylor coefficients, each (channels, points)."""
         raise NotImplementedError
 
-    def __call__(self, points: Any) -> Floats:
+    def __call__(self, points: ArrayLike) -> Floats:
         return self.derivative(points, (0,) * self._dimension)
 
-    def derivative(self, points: Any, orders: Any) -> Floats:
+    def derivative(self, points: ArrayLike, orders: int | Sequence[int]) -> Floats:
         """The partial derivative of so many orders along each axis: (1, 0) is ∂/∂x in the plane."""
         index = tuple(np.atleast_1d(orders).tolist())
         if len(index) != self._dimension or not all(isinstance(n, int) and n >= 0 for n in index):
@@ -42,16 +43,16 @@ class Function:
             )
         factor = math.prod(map(math.factorial, index))
         return self._shaped(
-            points, lambda flat: factor * self._jet(flat, indices_up_to(index)).terms[index]
+            points, lambda flat: factor * self.jet(flat, indices_up_to(index)).terms[index]
         )
 
-    def _shaped(self, points: Any, evaluate: Callable[[Floats], Floats]) -> Floats:
+    def _shaped(self, points: ArrayLike, evaluate: Callable[[Floats], Floats]) -> Floats:
         array = as_floats(points, "the points")
         if self._dimension == 1 and (array.ndim < 2 or array.shape[-1] != 1):
             array = array[..., None]
         flat = as_points(array.reshape(-1, *array.shape[-1:]), "the points", self._dimension)
         values = evaluate(flat).T if len(flat) else np.zeros(0)
-        return values.reshape((*array.shape[:-1], *self._shape))
+        return values.reshape((*array.shape[:-1], *self.value_shape))
 
 
 class Interpolant(Function):
@@ -68,7 +69,7 @@ class Interpolant(Function):
         super().__init__(boundary.dimension, shape)
         self._size, self._rule, self._formula = boundary.size, rule, formula
         self._tolerance = tolerance
-        self._closed_form: Callable[[Floats], Floats] | None = None
+        self.closed_form: Callable[[Floats], Floats] | None = None
 
     def _sums(self, points: Floats, indices: list[Index]) -> Sums:
         # The panels follow the true boundary only to a small part of the tolerance.
@@ -78,11 +79,11 @@ class Interpolant(Function):
         )
         return integrate(self._rule, points, self._formula.integrand, indices, contact)
 
-    def _jet(self, points: Floats, indices: list[Index]) -> Jet:
-        if self._closed_form and len(indices) == 1:
-            return Jet({indices[0]: self._closed_form(points)}, indices)
-        sums, channels = self._sums(points, indices), math.prod(self._shape)
-        terms = {index: np.zeros((channels, len(points))) for index in indices}
+    def jet(self, points: Floats, indices: list[Index]) -> Jet:
+        if self.closed_form and len(indices) == 1:
+            return Jet({indices[0]: self.closed_form(points)}, indices)
+        sums, channels = self._sums(points, indices), math.prod(self.value_shape)
+        terms: dict[Index, Floats] = {index: np.zeros((channels, len(points))) for index in indices}
         parts = [(~sums.on, [total[..., ~sums.on] for total in sums.integrals])]
         if len(indices) > 1 and sums.on.any():
             # The step weighs noise, which grows like step^-order, against the way moved.
@@ -99,7 +100,7 @@ class Interpolant(Function):
         terms[indices[0]][:, sums.on] = sums.values[:channels, sums.on]
         return Jet(terms, indices)
 
-    def normal_derivative(self, points: Any) -> Floats:
+    def normal_derivative(self, points: ArrayLike) -> Floats:
         """Along the inward normal, at points on the boundary."""
         return self._shaped(points, self._normal_derivative)
 
@@ -119,7 +120,7 @@ class Interpolant(Function):
             0,
         ):
             return _mean_value_slope(self._rule, points, sums.values, 1e-5 * self._size)
-        terms = self._jet(points, indices_up_to(*axes)).terms
+        terms = self.jet(points, indices_up_to(*axes)).terms
         return -np.einsum("acp,pa->cp", [terms[axis] for axis in axes], sums.normals)
 
 
@@ -174,17 +175,17 @@ def weight_function(
     )
     psi = Interpolant(boundary, rule, formulas.Weight(exponent, n), (), tolerance)
     if (cage := boundary.cage) and exponent == n + 1:
-        psi._closed_form = lambda points: (
-            Evaluation(cage, "mean-value", points).depths()[None] / ball_volume(n - 1)
+        psi.closed_form = lambda points: (
+            Weights(cage, "mean-value", points).depths()[None] / ball_volume(n - 1)
         )
     return psi
 
 
 def interpolate(
     boundary: Boundary,
-    f: Any,
-    gradient: Any = None,
-    method: str = "mean-value",
+    f: Values,
+    gradient: Values | Sequence[Values] | None = None,
+    method: Literal["mean-value", "hermite", "weighted-hermite", "taylor"] = "mean-value",
     *,
     exponent: float | None = None,
     tolerance: float | None = None,
@@ -226,11 +227,11 @@ def interpolate(
         and exponent == n + 1
     ):
         values = np.reshape(f, (len(cage.vertices), -1)).T.astype(np.float64)
-        g._closed_form = lambda points: Evaluation(cage, "mean-value", points).blend(values)
+        g.closed_form = lambda points: Weights(cage, "mean-value", points).blend(values)
     return g
 
 
-def _checked_derivatives(gradient: Any, method: str, exponent: float | None) -> list[Any]:
+def _checked_derivatives(gradient: Any, method: str, exponent: float | None) -> list[Values]:
     if method not in METHODS:
         raise Error(f"There is no method {method!r}. Choose one of: {', '.join(METHODS)}.")
     several = isinstance(gradient, list | tuple) and all(
@@ -251,7 +252,7 @@ def _checked_derivatives(gradient: Any, method: str, exponent: float | None) -> 
 
 
 def _stacked(
-    boundary: Boundary, f: Any, derivatives: list[Any]
+    boundary: Boundary, f: Values, derivatives: list[Values]
 ) -> tuple[Data, list[tuple[int, ...]]]:
     """All data as channels. Derivatives are scaled by the size, so that one tolerance suits all."""
     n, (values, shapes) = boundary.dimension, as_data(boundary, f, "the data")
@@ -276,7 +277,7 @@ def _stacked(
     return data, shapes
 
 
-def _with_slopes(boundary: Boundary, f: Any, data: Data, tolerance: float) -> Data:
+def _with_slopes(boundary: Boundary, f: Values, data: Data, tolerance: float) -> Data:
     """f and size times ĝ = V_(n-1) (∂f/∂n - ∂g/∂n), from f and its gradient."""
     n, size = boundary.dimension, boundary.size
     plain = boundary.rule(as_data(boundary, f, "the data")[0], max(tolerance / 30, 1e-13), n + 1)

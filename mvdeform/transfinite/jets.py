@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 Index: TypeAlias = tuple[int, ...]
 
@@ -45,7 +45,7 @@ class Jet:
     def map(self, linear: Callable[[Floats], Floats]) -> "Jet":
         return Jet({index: linear(term) for index, term in self.terms.items()}, self.indices)
 
-    def __getitem__(self, key: Any) -> "Jet":
+    def __getitem__(self, key: int | slice | tuple[object, ...]) -> "Jet":
         return self.map(lambda term: term[key])
 
     def _collect(self, parts: Iterable[tuple[Index, Floats]]) -> "Jet":
@@ -82,6 +82,7 @@ class Jet:
 
     def __pow__(self, power: float) -> "Jet":
         """From a ∂u = power u ∂a, with ∂ the operator that multiplies a term by its degree."""
+        first: Floats
         whole, half = divmod(-2 * power, 2)
         inverse = 1 / self.value
         if half in (0, 1) and 0 < whole < 8:  # far quicker than a general power

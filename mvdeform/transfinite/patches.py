@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..arrays import Floats, Ints, diagonal, unit
+from ..core.arrays import Floats, Ints, diagonal, unit
 from ..errors import Error
 from .boundary import BATCH_NODES, Batch, Boundary, Data, Rule, Sites, gauss_order, report_shortfall
 

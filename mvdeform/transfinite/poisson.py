@@ -4,8 +4,6 @@ The solution is g + ψ s: g interpolates the boundary values, ψ vanishes on the
 bicubic spline s follows from Galerkin's method.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
@@ -13,9 +11,9 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
-from ..arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..errors import Error
-from .boundary import Boundary, evaluate
+from .boundary import Boundary, Values, evaluate
 from .cells import cell_rule
 from .interpolants import Function, interpolate, weight_function
 from .jets import Index, Jet, indices_up_to
@@ -82,20 +80,20 @@ class _Solution(Function):
         super().__init__(2, ())
         self._grid, self._coefficients, self._psi, self._g = grid, coefficients, psi, g
 
-    def _jet(self, points: Floats, indices: list[Index]) -> Jet:
+    def jet(self, points: Floats, indices: list[Index]) -> Jet:
         spline = Jet(
             {index: self._grid.basis(points, index) @ self._coefficients for index in indices},
             indices,
         )
-        psi = self._psi._jet(points, indices)
-        u = psi * spline + (self._g._jet(points, indices) if self._g else 0.0)
+        psi = self._psi.jet(points, indices)
+        u = psi * spline + (self._g.jet(points, indices) if self._g else 0.0)
         return u.map(lambda term: np.where(psi.value < -1e-8 * self._grid.spacing, np.nan, term))
 
 
 def solve_poisson(
     boundary: Boundary,
-    source: Any,
-    dirichlet: Any = None,
+    source: Values,
+    dirichlet: Values | None = None,
     spacing: float = 0.1,
     *,
     exponent: float = 4,
@@ -124,15 +122,16 @@ def solve_poisson(
     grid, psi = _Grid(origin, spacing, cells), weight_function(boundary, exponent)
     g = None if dirichlet is None else interpolate(boundary, dirichlet, exponent=exponent)
     sources = evaluate(source, points, "the source")
-    if sources.ndim != 1 or (g and g._shape):
+    if sources.ndim != 1 or (g and g.value_shape):
         raise Error("The source and the boundary values must give one number for each point.")
 
     def times(factor: Floats, matrix: sparse.csr_array) -> sparse.csr_array:
         return sparse.csr_array(matrix.multiply(factor.reshape(-1, 1)))
 
-    weight, splines = psi._jet(points, _FIRST_ORDER), grid.basis(points, (0, 0))
-    lift = g._jet(points, _FIRST_ORDER) if g else None
-    stiffness, load = 0, -(splines.T @ (weights * weight.value[0] * sources))
+    weight, splines = psi.jet(points, _FIRST_ORDER), grid.basis(points, (0, 0))
+    lift = g.jet(points, _FIRST_ORDER) if g else None
+    stiffness = sparse.csr_array((splines.shape[1],) * 2)
+    load = -(splines.T @ (weights * weight.value[0] * sources))
     for index in _FIRST_ORDER[1:]:
         slopes = times(weight.terms[index], splines) + times(
             weight.value, grid.basis(points, index)

@@ -2,18 +2,24 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, as_points, diagonal, lengths
-from ..cage import Cage
+from ..api.cage import Cage
+from ..api.inputs import CageLike, as_cage
+from ..core.arrays import Floats, Ints, as_points, diagonal, lengths
+from ..core.cage import RestCage
+from ..core.polygons import Faces
 from ..errors import Error
-from ..inputs import as_cage
 from .boundary import Boundary, Data
 from .patches import Patches, multilinear
 
 Piece = Callable[[Floats], Floats]  # (k, rank) parameters in [0, 1] to (k, n) points
+Arc: TypeAlias = Callable[[Floats], ArrayLike] | tuple[Callable[[Floats], ArrayLike], float, float]
+Curve: TypeAlias = Arc | ArrayLike | Sequence[Arc | ArrayLike]
+Patch: TypeAlias = Callable[[Floats, Floats], ArrayLike]
 _GAP = 1e-9  # of the size, between pieces that should meet
 # A triangle as three quadrilaterals, whose corners are these blends of its own.
 _QUAD = np.array([[[1, 0, 0], [1 / 2, 0, 1 / 2]], [[1 / 2, 1 / 2, 0], [1 / 3, 1 / 3, 1 / 3]]])
@@ -30,9 +36,9 @@ def patch_corners(values: Floats, facets: Ints) -> Floats:
 class Faceted(Patches):
     """A polygon or a mesh. Data at its vertices is linear in between."""
 
-    cage: Cage
+    cage: RestCage
 
-    def __init__(self, cage: Cage) -> None:
+    def __init__(self, cage: RestCage) -> None:
         self.cage = cage
         corners = self._corners(cage.vertices)
         super().__init__(
@@ -43,7 +49,7 @@ class Faceted(Patches):
         )
 
     def _corners(self, values: Floats) -> Floats:
-        return patch_corners(self.cage._topology.nodes(values), self.cage._topology.corners)
+        return patch_corners(self.cage.topology.nodes(values), self.cage.topology.corners)
 
     def vertex_data(self, values: Floats) -> Data:
         if len(values) != len(self.cage.vertices):
@@ -55,14 +61,14 @@ class Faceted(Patches):
         return lambda sites: multilinear(corners[sites.patches], np.asarray(sites.parameters))
 
 
-def polygon(outer: Any, holes: Sequence[Any] = ()) -> Boundary:
+def polygon(outer: ArrayLike, holes: Sequence[ArrayLike] = ()) -> Boundary:
     """From (k, 2) vertices in either orientation. Data at the vertices lists the holes' last."""
     loops = [as_points(loop, "the polygon", 2) for loop in (outer, *holes)]
     ends = np.cumsum([len(loop) for loop in loops])
-    return Faceted(Cage(np.concatenate(loops), np.split(np.arange(ends[-1]), ends[:-1])))
+    return Faceted(RestCage(np.concatenate(loops), np.split(np.arange(ends[-1]), ends[:-1])))
 
 
-def curves(outer: Any, holes: Sequence[Any] = ()) -> Boundary:
+def curves(outer: Curve, holes: Sequence[Curve] = ()) -> Boundary:
     """A region of the plane within closed, piecewise smooth curves, in either orientation.
 
     A curve is one piece or a list of pieces that join up. A piece is a function from (k,) values
@@ -78,15 +84,16 @@ def curves(outer: Any, holes: Sequence[Any] = ()) -> Boundary:
     return boundary
 
 
-def surface(shape: Any, faces: Any = None) -> Boundary:
+def surface(shape: CageLike | Patch | Sequence[Patch], faces: Faces | None = None) -> Boundary:
     """A closed surface: `vertices, faces`, anything that serves as a cage, or parametric.
 
     A parametric one is a function from (k,) arrays u and v in [0, 1] to (k, 3) points, or a list
     of such patches that all face the same way.
     """
-    patches = shape if isinstance(shape, list | tuple) else [shape]
+    given: Any = shape
+    patches = given if isinstance(given, list | tuple) else [given]
     if not (patches and all(map(callable, patches))):
-        return Faceted(as_cage(shape) if faces is None else Cage(shape, faces))
+        return Faceted((as_cage(given) if faces is None else Cage(given, faces)).core)
     boundary = _joined([lambda at, patch=patch: _points(patch, 3, *at.T) for patch in patches], 3)
     _, nodes, vectors = boundary.outline
     moments = np.einsum("pqa,pqb->ab", nodes - nodes.mean(axis=(0, 1)), vectors)

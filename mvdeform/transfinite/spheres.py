@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
 from scipy.special import roots_gegenbauer
 
-from ..arrays import Floats, as_floats, lengths, unit
+from ..core.arrays import Floats, Ints, as_floats, lengths, unit
 from ..errors import Error
 from .boundary import BATCH_NODES, Batch, Boundary, Data, Rule, Sites, gauss_order, report_shortfall
 from .shapes import curves
@@ -17,7 +17,7 @@ _MOST_NODES = 2**21
 _MOST_TERMS = 1500
 
 
-def sphere(center: Any, radius: float) -> Boundary:
+def sphere(center: ArrayLike, radius: float) -> Boundary:
     """The sphere in as many dimensions as `center` has coordinates."""
     centre = np.atleast_1d(as_floats(center, "the centre"))
     if (
@@ -137,7 +137,7 @@ class Sphere(Boundary):
                 touching=True
             )
 
-    def _batch(self, data: Data, owners: Floats, normals: Floats, areas: Floats) -> Batch:
+    def _batch(self, data: Data, owners: Ints, normals: Floats, areas: Floats) -> Batch:
         values = self._values(data, normals.reshape(-1, self.dimension)).T.reshape(
             -1, *normals.shape[:2]
         )

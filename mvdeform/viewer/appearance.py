@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyvista as pv
 
-from ..arrays import Floats, Ints, as_points
+from ..api.inputs import is_pyvista, is_trimesh
+from ..core.arrays import Floats, Ints
+from ..core.polygons import Polygons
+from ..core.topology import coincident
+from ..core.triangulation import triangulate
 from ..errors import collecting_warnings
 from ..formats import conversion, foreign, vtk
-from ..formats.mesh_file import COLOURS, MATERIALS, NO_FACES, UVS, MeshFile
-from ..inputs import is_pyvista, is_trimesh, mesh_of
-from ..polygons import Polygons
-from ..splitting import triangulate
-from ..topology import coincident
+from ..formats.mesh_file import COLOURS, MATERIALS, UVS, MeshFile
+from .source import Source
 
 _SHARP_DEGREES = 40
 
 
 class Appearance(NamedTuple):
-    mesh: Any  # PolyData in float64, perhaps with the array "RGBA"
-    texture: Any
+    mesh: pv.PolyData  # in float64, perhaps with the array "RGBA"
+    texture: pv.Texture | None
     triangles: Ints
     groups: Ints  # for `Shader`
 
@@ -36,13 +37,11 @@ class _AtRest(NamedTuple):
         return _AtRest(points)
 
 
-def appearance_of(model: Any) -> Appearance:
-    """`model` is a `MeshFile`, or anything that `bind` takes but a path."""
-    mesh, texture = _coloured(model)
+def appearance_of(source: Source) -> Appearance:
+    mesh, texture = _coloured(source.original)
     if mesh is None:
-        vertices, polygons = mesh_of(model)
-        points = as_points(vertices, "the model")
-        mesh = vtk.poly_data(points, Polygons.triangles(triangulate(points, polygons or NO_FACES)))
+        triangles = triangulate(source.points, source.polygons)
+        mesh = vtk.poly_data(source.points, Polygons.triangles(triangles))
     mesh.points = np.array(mesh.points, dtype=np.float64)
     if not mesh.GetNumberOfPolys():
         return Appearance(mesh, None, np.zeros((0, 3), dtype=int), np.arange(mesh.n_points))
@@ -58,7 +57,7 @@ def appearance_of(model: Any) -> Appearance:
     )
 
 
-def _coloured(model: Any) -> tuple[Any, Any]:
+def _coloured(model: Any) -> tuple[pv.PolyData | None, pv.Texture | None]:
     """PolyData and a texture if the model has colours of its own."""
     if isinstance(model, MeshFile) and model.extras & {COLOURS, UVS, MATERIALS}:
         with collecting_warnings():
@@ -78,12 +77,13 @@ def _coloured(model: Any) -> tuple[Any, Any]:
             )
             mesh.point_data["RGBA"] = np.array(first)
             return mesh, None
-    if not is_trimesh(model) or not model.visual.kind:
+    visual: Any = model.visual if is_trimesh(model) else None
+    if not (visual and visual.kind):
         return None, None
     mesh = conversion.poly_data_with_looks(model)
-    if model.visual.kind != "texture":
+    if visual.kind != "texture":
         return mesh, None
-    material = model.visual.material
+    material = visual.material
     image = getattr(material, "baseColorTexture", None) or getattr(material, "image", None)
     if image is not None and min(image.size) > 2 and mesh.active_texture_coordinates is not None:
         return mesh, pv.numpy_to_texture(np.array(image.convert("RGB")))

@@ -1,12 +1,12 @@
 """Values to paint on the model, with their legends. No VTK here."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..deformation import folds
+from ..core.arrays import Floats
+from ..core.jacobians import folds
 from .editing import Editor
 from .following import Follower
 
@@ -14,7 +14,7 @@ from .following import Follower
 class Colouring(NamedTuple):
     title: str
     values: Floats
-    colours: Any  # a colour map's name, or a list of colours
+    colours: str | list[str]  # a colour map's name, or a list of colours
     limits: tuple[float, float]
     labels: dict[float, str]
     smooth: bool = True
@@ -22,7 +22,7 @@ class Colouring(NamedTuple):
 
 def influence(editor: Editor, follower: Follower) -> Colouring:
     """The square root spreads the small values out, where the negative ones are."""
-    weights = follower.binding.weights[:, editor.selected].sum(axis=1)
+    weights = follower.binding.matrix[np.flatnonzero(editor.selected)].sum(axis=0)
     labels = {-0.999: "-1", -0.316: "-0.1", 0.0: "0", 0.316: "0.1", 0.999: "1"}
     return Colouring(
         "Influence of the selection",
@@ -45,7 +45,7 @@ def stretch(editor: Editor, follower: Follower) -> Colouring:
 
 def problems(editor: Editor, follower: Follower) -> Colouring:
     folded = folds(_jacobians(editor, follower))
-    values = np.where(folded, 2.0, follower.binding._contents.outside)
+    values = np.where(folded, 2.0, follower.binding.outside)
     labels = {0.0: "fine", 1.0: "outside", 2.0: "folded"}
     return Colouring(
         "Problems", values, ["#d5d9dd", "#ffc233", "#e5322d"], (-0.5, 2.5), labels, smooth=False
@@ -53,10 +53,7 @@ def problems(editor: Editor, follower: Follower) -> Colouring:
 
 
 def _jacobians(editor: Editor, follower: Follower) -> Floats:
-    state = editor.committed
-    return np.nan_to_num(
-        follower.binding.jacobians(state.vertices, normal_offsets=follower.offsets(state))
-    )
+    return np.nan_to_num(follower.binding.jacobians(follower.motion(editor.committed))[0])
 
 
 COLOURINGS: dict[str, Callable[[Editor, Follower], Colouring] | None] = {

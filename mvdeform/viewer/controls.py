@@ -4,13 +4,12 @@ import signal
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from vtkmodules.vtkInteractionStyle import vtkInteractorStyleTrackballCamera
 
-from ..arrays import Floats, lengths
-from ..coordinates import METHODS
+from ..core.arrays import Floats, Ints, lengths
+from ..core.coordinates import METHODS
 from ..errors import Error, collecting_warnings
 from .colouring import COLOURINGS
 from .gestures import Gesture, Move, PullModel, Rotate, Scale, TiltNormal, nearest_within
@@ -122,7 +121,7 @@ class Controls:
             "q": self._interactor.TerminateApp,
         }
 
-    def _guarded(self, handler: Callable[[], str | None], *_: Any) -> None:
+    def _guarded(self, handler: Callable[[], str | None], *_: object) -> None:
         """A handler that returns None changed nothing to draw. No failure closes the window."""
         try:
             with collecting_warnings() as warnings:
@@ -165,7 +164,7 @@ class Controls:
         depth = np.inf
         if hit:
             depth = projection.to_screen(
-                hit[1] - 0.02 * editor.cage._size * projection.toward_viewer()
+                hit[1] - 0.02 * editor.cage.size * projection.toward_viewer()
             )[2]
         faces, roots, arrows = self.session.arrows()
         tips = roots + 0.85 * arrows
@@ -186,9 +185,7 @@ class Controls:
             return Move(editor, projection, pixel, handles[i])
         if hit and not self._interactor.GetShiftKey():
             points = np.asarray(self.scene.model.points)
-            return PullModel(
-                editor, projection, pixel, self.session.follower.binding, points, hit[0]
-            )
+            return PullModel(editor, projection, pixel, self.session.follower, points, hit[0])
         return None
 
     def _move(self) -> str | None:
@@ -272,11 +269,11 @@ class Controls:
 
     def _switch(self, method: str) -> str:
         self.session.set_method(method)
-        if self.session.follower.binding.normal_weights is None:
+        if not self.session.follower.has_normals:
             return ""
         return "Point at a face of the cage and press F, then drag its arrow."
 
-    def _select(self, vertices: Any) -> str:
+    def _select(self, vertices: Ints) -> str:
         self.editor.select(vertices)
         return ""
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Bools, Floats, Ints
-from ..cage import Cage
+from ..core.arrays import Bools, Floats, Ints
+from ..core.cage import RestCage
 
 
 class State(NamedTuple):
@@ -22,14 +22,14 @@ class State(NamedTuple):
 class Editor:
     """An edit is some previews, each from the committed state, then `commit` or `cancel`."""
 
-    def __init__(self, cage: Cage, frames: list[State] | None = None) -> None:
+    def __init__(self, cage: RestCage, frames: list[State] | None = None) -> None:
         self.cage = cage
-        self.rest = State(cage.vertices, np.zeros((len(cage._polygons), 3)))
+        self.rest = State(cage.vertices, np.zeros((len(cage.polygons), 3)))
         self.frames = list(frames or [self.rest])
         self.frame = 0
         self.state = self.frames[0]  # with the preview, if there is one
         self.mirror: int | None = None
-        self.handles = cage._topology.used_vertices()
+        self.handles = cage.topology.used_vertices()
         self.selected: Bools = np.zeros(len(cage.vertices), dtype=bool)
         self._saved = list(self.frames)
         self._undo: list[tuple[int, State]] = []
@@ -42,11 +42,11 @@ class Editor:
     def select(self, vertices: Ints, extend: bool = False) -> None:
         if not extend:
             self.selected[:] = False
-        self.selected[self.cage._topology.merged[vertices]] = True
+        self.selected[self.cage.topology.merged[vertices]] = True
 
     def selected_faces(self) -> Ints:
         """The faces whose corners are all selected."""
-        polygons, topology = self.cage._polygons, self.cage._topology
+        polygons, topology = self.cage.polygons, self.cage.topology
         missing = np.bincount(
             polygons.owners, ~self.selected[topology.merged[polygons.indices]], len(polygons)
         )
@@ -63,12 +63,12 @@ class Editor:
         moves[self.handles] = self._mirrored(
             self.cage.vertices[self.handles], moves[self.handles], self.selected[self.handles]
         )
-        self.state = before._replace(vertices=before.vertices + moves[self.cage._topology.merged])
+        self.state = before._replace(vertices=before.vertices + moves[self.cage.topology.merged])
 
     def preview_offset(self, face: int, change: Floats) -> None:
         changes = np.zeros_like(self.rest.offsets)
         changes[face] = change
-        centres = self.cage._polygons.centres(self.cage.vertices)
+        centres = self.cage.polygons.centres(self.cage.vertices)
         changes = self._mirrored(centres, changes, np.arange(len(changes)) == face)
         self.state = self.committed._replace(offsets=self.committed.offsets + changes)
 
@@ -81,9 +81,9 @@ class Editor:
 
     def mirror_images(self, rest: Floats, of: Ints | slice = slice(None)) -> Ints:
         """Which rest point lies nearest to each one's image in the cage's middle plane."""
-        centred = rest - self.cage._centre
+        centred = rest - self.cage.centre
         if isinstance(of, slice):
-            return KDTree(centred).query(centred * self.reflection())[1]
+            return np.asarray(KDTree(centred).query(centred * self.reflection())[1])
         return np.array(
             [
                 np.abs(centred - image).sum(axis=1).argmin()

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, area_vectors, frozen, sum_by, unit
-from ..binding import Binding
-from ..kernels.backend import Kernel
-from ..motion import Motion, posed_normals
-from ..product import apply_matrix
+from ..core.arrays import Floats, Ints, area_vectors, frozen, sum_by, unit
+from ..core.coordinates import has_normal_control
+from ..core.kernels.backend import Kernel
+from ..core.matrix import BoundModel, apply_matrix
+from ..core.pose import Motion, motion_of, posed_normals
 from .editing import State
 
 _FEW = 0.25  # of the controls: with more of them moving, the whole product is as fast
@@ -16,13 +16,17 @@ _NUMPY_SECONDS = 2e-7  # for a triangle's share of the normals
 class Follower:
     """Every step starts from the committed pose, never from the step before, so nothing drifts."""
 
-    def __init__(self, binding: Binding) -> None:
-        self.binding = binding
+    def __init__(self, binding: BoundModel) -> None:
+        self.binding, self.has_normals = binding, has_normal_control(binding.method)
         self._base: State | None = None
         self._moved = np.arange(0)
 
     def offsets(self, state: State) -> Floats | None:
-        return None if self.binding.normal_weights is None else state.offsets
+        return state.offsets if self.has_normals else None
+
+    def motion(self, state: State) -> Motion:
+        cage, method = self.binding.cage, self.binding.method
+        return motion_of(cage, method, state.vertices, None, self.offsets(state))
 
     def points(self, state: State, committed: State) -> Floats:
         if self._base is not committed:
@@ -35,17 +39,17 @@ class Follower:
         if len(moved) > _FEW * len(change):
             return self._deform(state)
         if not np.array_equal(moved, self._moved):
-            self._moved, self._rows = moved, frozen(self.binding._contents.matrix[moved])
+            self._moved, self._rows = moved, frozen(self.binding.matrix[moved])
         motion = Motion(
             np.zeros(3), np.zeros((1, 3, 3)), np.zeros((1, 3)), change[None, moved], True
         )
         return apply_matrix(self._rows, self._base_points, motion, small=0)[0]
 
     def _deform(self, state: State) -> Floats:
-        return self.binding.deform(state.vertices, normal_offsets=self.offsets(state))
+        return self.binding.deform(self.motion(state))[0]
 
     def _controls(self, state: State) -> Floats:
-        if self.binding.normal_weights is None:
+        if not self.has_normals:
             return state.vertices
         return np.r_[
             state.vertices,

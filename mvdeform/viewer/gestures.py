@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, lengths, unit
-from ..binding import Binding
+from ..core.arrays import Floats, lengths, unit
+from ..core.pose import Pose
+from ..posing.fitting import fit
 from .editing import Editor
+from .following import Follower
 
 
 class Projection(NamedTuple):
@@ -119,14 +121,16 @@ class PullModel(Gesture):
         editor: Editor,
         projection: Projection,
         start: Floats,
-        binding: Binding,
+        follower: Follower,
         points: Floats,
         index: int,
     ) -> None:
         super().__init__(editor, projection, start, points[index].copy())
-        self._binding, self._indices = binding, np.array([index])
+        self._follower, self._indices = follower, np.array([index])
         if editor.mirror is not None:
-            self._indices = np.r_[index, editor.mirror_images(binding.points, self._indices)]
+            self._indices = np.r_[
+                index, editor.mirror_images(follower.binding.points, self._indices)
+            ]
         self._places = points[self._indices]
 
     def update(self, pixel: Floats) -> None:
@@ -134,9 +138,9 @@ class PullModel(Gesture):
         targets = (
             self._places + np.array([move, move * self.editor.reflection()])[: len(self._indices)]
         )
-        offsets = None if self._binding.normal_weights is None else state.offsets
+        start = Pose(state.vertices, normal_offsets=self._follower.offsets(state))
         self.editor.preview_vertices(
-            self._binding.fit(self._indices, targets, start=state.vertices, normal_offsets=offsets)
+            fit(self._follower.binding, self._indices, targets, np.arange(0), start, None)
         )
 
 

@@ -2,32 +2,35 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import formats
-from ..arrays import Floats
-from ..cage import Cage
-from ..caging.making import make_cage
-from ..coordinates import find_method
+from ..api.inputs import CageLike, MethodName, ModelLike, PoseLike, as_cage, as_pose, is_path
+from ..caging.making import cage_around
+from ..core.arrays import Floats
+from ..core.cage import RestCage
+from ..core.coordinates import find_method
+from ..core.files import PathLike, refuse_overwriting
 from ..errors import Error, collecting_warnings, warn
-from ..files import PathLike, refuse_overwriting
-from ..inputs import as_cage, checked_pose, is_path
 from ..jobs import matching_files
 from .colouring import COLOURINGS
 from .display import drawing_with, require_drawing
 from .editing import Editor, State
+from .source import source_of
+
+if TYPE_CHECKING:
+    from .session import Session
 
 _MADE_FACES = 120  # few enough handles to grasp at a glance
 _Y_IS_UP = (".obj", ".gltf", ".glb")
 
 
 def view(
-    model: Any,
-    cage: Any = None,
-    posed: Any = None,
-    method: str | None = None,
+    model: ModelLike,
+    cage: CageLike | None = None,
+    posed: PoseLike | None = None,
+    method: MethodName | None = None,
     *,
     output: PathLike | None = None,
     screenshot: PathLike | None = None,
@@ -50,10 +53,9 @@ def view(
         pictures, filter(is_path, (model, cage, *(posed if isinstance(posed, list) else [posed])))
     )
     window_class = require_drawing(window=not pictures)
-    source = formats.read(model) if is_path(model) else model
-    editor, saved_method = (None, None) if cage is None else _editor(as_cage(cage), posed)
-    method = method or saved_method or "mean-value"
-    find_method(method)
+    source = source_of(model)
+    editor, saved_method = (None, None) if cage is None else _editor(as_cage(cage).core, posed)
+    find_method(name := method or saved_method or "mean-value")
 
     from .appearance import appearance_of
     from .controls import Controls
@@ -72,9 +74,11 @@ def view(
         )
         folder = Path(output) if output else Path(model).parent if is_path(model) else Path()
         with collecting_warnings() as warnings:
-            editor = editor or Editor(make_cage(source, _MADE_FACES, margin=0.02))
+            editor = editor or Editor(
+                cage_around(source.points, source.polygons, _MADE_FACES, 0.02)
+            )
             session = Session(
-                scene, editor, Saver(source, folder, not is_path(cage)), method, colours
+                scene, editor, Saver(source, folder, not is_path(cage)), name, colours
             )
         for warning in warnings:
             warn(warning)
@@ -94,16 +98,16 @@ def view(
     return np.array(editor.committed.vertices)
 
 
-def _editor(cage: Cage, posed: Any) -> tuple[Editor, str | None]:
+def _editor(cage: RestCage, posed: PoseLike | None) -> tuple[Editor, str | None]:
     """Also returns the method that a pose's file names."""
     if posed is None:
         return Editor(cage), None
     listed = [posed] if is_path(posed) else posed
     if isinstance(listed, list | tuple) and listed and all(map(is_path, listed)):
         posed = [file for pattern in listed for file in matching_files(Path(pattern))]
-    pose = checked_pose(cage, posed)
+    pose = as_pose(cage, posed)
     frames = pose.vertices.reshape(-1, *cage.vertices.shape)
-    offsets = np.zeros((len(frames), len(cage._polygons), 3)) + (
+    offsets = np.zeros((len(frames), len(cage.polygons), 3)) + (
         0 if pose.normal_offsets is None else pose.normal_offsets
     )
     return Editor(
@@ -111,7 +115,7 @@ def _editor(cage: Cage, posed: Any) -> tuple[Editor, str | None]:
     ), pose.method
 
 
-def _rescue(session: Any) -> None:
+def _rescue(session: "Session") -> None:
     """Save unsaved poses under a new name, in the temporary folder if there is no other way."""
     session.editor.commit()
     if not session.editor.unsaved_frames():

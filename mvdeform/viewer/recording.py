@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from PIL import Image
 
-from ..files import PathLike, write_bytes
+from ..core.files import PathLike, write_bytes
 from .editing import Editor, State
 from .session import Session
 

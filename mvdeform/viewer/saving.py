@@ -3,24 +3,23 @@
 import itertools
 import os
 from pathlib import Path
-from typing import Any
 
 from .. import formats
-from ..arrays import as_points
-from ..coordinates import has_normal_control
-from ..deformation import effect_on
-from ..formats.mesh_file import NO_FACES, MeshFile
+from ..core.coordinates import has_normal_control
+from ..core.pose import motion_of
+from ..core.pose_effect import effect_on
+from ..formats.mesh_file import MeshFile
 from ..formats.pose import write_pose
-from ..inputs import mesh_of
-from ..motion import motion_of
 from .editing import Editor
+from .source import Source
 
 
 class Saver:
     """Writes NAME_pose.obj, NAME_deformed in the model's format and, if wanted, NAME_cage.obj."""
 
-    def __init__(self, model: Any, folder: Path, with_cage: bool) -> None:
-        self._model, self.folder, self._with_cage = model, folder, with_cage
+    def __init__(self, source: Source, folder: Path, with_cage: bool) -> None:
+        self._source, self.folder, self._with_cage = source, folder, with_cage
+        model = source.original
         self._name = model.path if isinstance(model, MeshFile) else Path("model.ply")
         if isinstance(model, MeshFile) and self._name.suffix.lower() not in model.suffixes:
             self._name = self._name.with_suffix(model.suffixes[0])
@@ -49,20 +48,20 @@ class Saver:
         """The current pose and every edited one."""
         written = []
         if self._with_cage:
-            editor.cage.save(path := self._path("_cage.obj"))
+            path = self._path("_cage.obj")
+            formats.write_geometry(path, editor.cage.vertices, editor.cage.polygons)
             written.append(path)
         for frame in sorted({editor.frame, *editor.unsaved_frames()}):
             path = self._path("_pose" + f"_{frame:04d}" * (len(editor.frames) > 1) + ".obj")
             state = editor.frames[frame]
-            write_pose(path, state.vertices, editor.cage._polygons, method, state.offsets)
+            write_pose(path, state.vertices, editor.cage.polygons, method, state.offsets)
             written.append(path)
         editor.mark_saved()
         return written
 
     def save_model(self, editor: Editor, method: str) -> Path:
         state, path = editor.committed, self._path("_deformed" + self._name.suffix)
-        vertices, polygons = mesh_of(self._model)
-        rest = as_points(vertices, "the model")
+        rest, polygons, model = self._source
         motion = motion_of(
             editor.cage,
             method,
@@ -71,8 +70,8 @@ class Saver:
             state.offsets if has_normal_control(method) else None,
         )
         effect = effect_on(rest, editor.cage, method, motion)
-        if isinstance(self._model, MeshFile):
-            formats.write(self._model, path, effect)
+        if isinstance(model, MeshFile):
+            formats.write(model, path, effect)
         else:
-            formats.write_geometry(path, effect.points, polygons or NO_FACES)
+            formats.write_geometry(path, effect.points, polygons)
         return path

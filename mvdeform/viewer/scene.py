@@ -6,7 +6,7 @@ import numpy as np
 import pyvista as pv
 from vtkmodules.vtkRenderingCore import vtkCellPicker
 
-from ..arrays import Floats, Ints, lengths
+from ..core.arrays import Floats, Ints, lengths
 from ..formats.vtk import poly_data
 from .appearance import Appearance
 from .colouring import Colouring
@@ -23,14 +23,15 @@ class Scene:
     def __init__(
         self, appearance: Appearance, up: int, off_screen: bool, size: tuple[int, int]
     ) -> None:
-        self.plotter = plotter = pv.Plotter(
+        # PyVista's own types refuse slices of its arrays, and let most of a plotter be None.
+        self.plotter: Any = pv.Plotter(
             off_screen=off_screen, window_size=list(size), title="mvdeform"
         )
-        plotter.set_background(_BACKGROUND, top=_SKY)
-        plotter.enable_anti_aliasing("msaa", multi_samples=4)
+        self.plotter.set_background(_BACKGROUND, top=_SKY)
+        self.plotter.enable_anti_aliasing("msaa", multi_samples=4)
         self._appearance, self._up = appearance, up
         self._shader = Shader(appearance.triangles, appearance.groups)
-        self.model = appearance.mesh
+        self.model: Any = appearance.mesh
         self._colouring_name: str | None = ""
         self._arrows: Any = None
         self._box: Any = None
@@ -49,7 +50,7 @@ class Scene:
         return actor
 
     def add_cage(self, editor: Editor) -> None:
-        self._cage = poly_data(editor.state.vertices, editor.cage._polygons)
+        self._cage = poly_data(editor.state.vertices, editor.cage.polygons)
         self.plotter.add_mesh(
             self._cage,
             style="wireframe",
@@ -61,7 +62,7 @@ class Scene:
         self._faces = self.plotter.add_mesh(
             self._cage, color=_WIRE, opacity=0.05, lighting=False, reset_camera=False
         )
-        self._handles = pv.PolyData(editor.state.vertices[editor.handles])
+        self._handles: Any = pv.PolyData(editor.state.vertices[editor.handles])
         self._handles["colour"] = np.zeros((len(editor.handles), 3), dtype=np.uint8)
         size = float(np.clip(60 / len(editor.handles) ** 0.33, 7, 16)) * min(
             self.plotter.window_size[1] / 600, 1
@@ -180,7 +181,7 @@ class Scene:
         whole = self.plotter.camera.GetCompositeProjectionTransformMatrix(
             renderer.GetTiledAspectRatio(), -1, 1
         )
-        matrix = pv.array_from_vtkmatrix(whole)
+        matrix = np.array(pv.array_from_vtkmatrix(whole), dtype=float)
         matrix[:, 3] += matrix[:, :3] @ origin
         return Projection(matrix, origin, np.array(self.plotter.window_size, dtype=float))
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Ints, sum_by
-from ..binding import bind
+from ..core.arrays import Floats, Ints, sum_by
+from ..core.binding import bind_points
+from ..core.pose import posed_normals
 from ..errors import collecting_warnings, counted, warn
-from ..motion import posed_normals
 from .colouring import COLOURINGS
 from .editing import Editor
 from .following import Follower
@@ -21,7 +21,7 @@ class Session:
         self, scene: Scene, editor: Editor, saver: Saver, method: str, colours: str
     ) -> None:
         self.scene, self.editor, self.saver, self.colours = scene, editor, saver, colours
-        self.arrow_length = 0.15 * editor.cage._size
+        self.arrow_length = 0.15 * editor.cage.size
         self._rest = np.array(scene.model.points)
         self._painted: tuple[object, ...] = ()
         scene.add_cage(editor)
@@ -38,21 +38,23 @@ class Session:
 
         report(0, 1)
         with collecting_warnings():  # its count would include the points split for shading
-            self.follower = Follower(bind(self._rest, self.editor.cage, method, progress=report))
-        if self.follower.binding._contents.outside.any():
+            self.follower = Follower(
+                bind_points(self._rest, self.editor.cage, method, progress=report)
+            )
+        if self.follower.binding.outside.any():
             warn("Parts of the model lie outside the cage. The colouring 'problems' shows them.")
 
     def arrows(self) -> tuple[Ints, Floats, Floats]:
         """The selected faces that have a normal to drag, and their arrows' roots and vectors."""
         cage, state, faces = self.editor.cage, self.editor.state, self.editor.selected_faces()
-        if self.follower.binding.normal_weights is None or not len(faces):
+        if not self.follower.has_normals or not len(faces):
             return faces[:0], np.zeros((0, 3)), np.zeros((0, 3))
-        owners = cage._topology.triangle_faces
+        owners = cage.topology.triangle_faces
         normals = posed_normals(cage, state.vertices[None], None, state.offsets)[0]
         means = (
             sum_by(owners, normals, len(state.offsets))[faces] / np.bincount(owners)[faces, None]
         )
-        return faces, cage._polygons.centres(state.vertices)[faces], self.arrow_length * means
+        return faces, cage.polygons.centres(state.vertices)[faces], self.arrow_length * means
 
     def refresh(self, message: str = "", alarm: bool = False) -> None:
         editor, scene = self.editor, self.scene

@@ -10,7 +10,7 @@ import pytest
 
 import mvdeform as mv
 from mvdeform import batch, formats
-from mvdeform.evaluation import Evaluation
+from mvdeform.core.weights import Weights
 
 from common import cli
 from shapes import CUBE, QUADS, assert_close, obj_text, scatter
@@ -64,8 +64,8 @@ def test_a_second_run_redoes_only_what_is_missing_or_changed(folder):
 
 
 def test_each_model_is_bound_once(folder, monkeypatch):
-    binds, fill = [], Evaluation.fill
-    monkeypatch.setattr(Evaluation, "fill", lambda *arguments: binds.append(1) or fill(*arguments))
+    binds, fill = [], Weights.fill
+    monkeypatch.setattr(Weights, "fill", lambda *arguments: binds.append(1) or fill(*arguments))
     jobs = [
         batch.Job(
             model=folder / "a.obj",

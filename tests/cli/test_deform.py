@@ -10,7 +10,7 @@ import pytest
 
 import mvdeform as mv
 from mvdeform import formats
-from mvdeform.animation import Timeline
+from mvdeform.posing.timeline import Timeline
 
 from common import cli, run_job
 from shapes import CUBE, QUADS, assert_close, bent, cube, obj_text, scatter, star

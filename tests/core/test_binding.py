@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import mvdeform as mv
-from mvdeform import binding as binding_module
-from mvdeform.cache import Cache
-from mvdeform.evaluation import Evaluation
+from mvdeform.core import binding as binding_module
+from mvdeform.core.cache import Cache
+from mvdeform.core.weights import Weights
 
 from common import FIXTURES, script
 from shapes import CUBE, METHODS, QUADS, TRIANGLES, assert_close, bent, cube, scatter, star
@@ -47,7 +47,7 @@ def test_a_binding_owns_its_data():
 def test_files_round_trip(tmp_path, method):
     binding = mv.bind(POINTS, cube(), method)
     binding.save(tmp_path / "a.mvd")
-    binding_module.bind_to_file(POINTS, cube(), tmp_path / "b.mvd", method, "float32", None)
+    binding_module.bind_to_file(POINTS, cube().core, tmp_path / "b.mvd", method, "float32", None)
     for name in ("a.mvd", "b.mvd"):
         loaded = mv.Binding.load(tmp_path / name, model=POINTS.astype(np.float32), verify=True)
         assert loaded.method == method
@@ -109,7 +109,7 @@ def test_the_cache_is_keyed_by_content(cache_folder, monkeypatch):
     cases += [(POINTS, cube(), "hermite"), (POINTS, cube(), "mean-value", "float64")]
     first = [mv.bind(*case, cache=True) for case in cases]
     assert len(Cache().entries()) == 6
-    monkeypatch.delattr(Evaluation, "fill")
+    monkeypatch.delattr(Weights, "fill")
     for case, binding in zip(cases, first, strict=True):
         assert np.array_equal(mv.bind(*case, cache=cache_folder).weights, binding.weights)
 

@@ -203,7 +203,7 @@ def test_real_polygon_cages_where_their_weights_are_wildest(corpus, name):
     folder = corpus / "cages" / name
     with pytest.warns(mv.CageWarning, match="outside"):
         binding = mv.bind(folder / "model.obj", folder / "cage.obj", dtype="float64")
-    topology, posed = binding.cage._topology, bent(binding.cage.vertices)
+    topology, posed = binding.cage.core.topology, bent(binding.cage.vertices)
     moved, nodes = binding.deform(posed), topology.nodes(binding.cage.vertices)
     for i in np.argsort(np.abs(binding.weights).sum(axis=1))[-2:]:
         weights = spherical_mean_value(binding.points[i], nodes, topology.corners)

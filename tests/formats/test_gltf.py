@@ -6,9 +6,9 @@ import pyvista as pv
 
 import mvdeform as mv
 from mvdeform import formats
+from mvdeform.core.polygons import Polygons
 from mvdeform.formats.gltf import geometry_asset
 from mvdeform.formats.gltf_asset import Asset
-from mvdeform.polygons import Polygons
 
 from common import Rig
 from shapes import AFFINE, CUBE, QUADS, assert_close

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import mvdeform as mv
 from mvdeform import formats
+from mvdeform.core.polygons import Polygons
 from mvdeform.formats import conversion
-from mvdeform.polygons import Polygons
 
 from common import Rig
 from shapes import AFFINE, CUBE, QUADS, assert_close, obj_text

@@ -9,6 +9,7 @@ from mvdeform.viewer.colouring import influence, problems, stretch
 from mvdeform.viewer.editing import Editor, State
 from mvdeform.viewer.following import Follower, Shader
 from mvdeform.viewer.saving import Saver
+from mvdeform.viewer.source import source_of
 
 from common import FIXTURES, script
 from shapes import CUBE, QUADS, assert_close, bent, cube, scatter, sphere, star
@@ -23,7 +24,7 @@ STILL = np.eye(3)
 
 
 def edited(kind, selection, start, end, axis=None, mirror=None):
-    editor = Editor(cube())
+    editor = Editor(cube().core)
     editor.select(np.array(selection))
     editor.mirror = mirror
     gesture = kind(editor, CAMERA, np.array(start), editor.pivot())
@@ -64,7 +65,7 @@ def test_mirror_symmetry(selection):
 
 
 def test_welded_copies_move_as_one():
-    editor = Editor(mv.Cage(CUBE[QUADS].reshape(-1, 3), np.arange(24).reshape(6, 4)))
+    editor = Editor(mv.Cage(CUBE[QUADS].reshape(-1, 3), np.arange(24).reshape(6, 4)).core)
     editor.select(np.array([8]))
     editor.preview_transform(STILL, np.ones(3))
     assert len(editor.handles) == 8
@@ -76,7 +77,7 @@ def test_welded_copies_move_as_one():
 
 
 def test_history_across_frames():
-    editor = Editor(cube(), [State(scale * CUBE, np.zeros((6, 3))) for scale in (1, 2)])
+    editor = Editor(cube().core, [State(scale * CUBE, np.zeros((6, 3))) for scale in (1, 2)])
     editor.select(QUADS[1])
     assert editor.selected_faces().tolist() == [1]
     editor.preview_offset(1, np.ones(3))
@@ -100,18 +101,18 @@ def test_history_across_frames():
 
 
 def test_pulling_the_model_takes_the_point_under_the_pointer():
-    editor, binding = Editor(cube()), mv.bind([[0.5, 0, 0], [-0.5, 0, 0]], cube(), "hermite")
+    editor, binding = Editor(cube().core), mv.bind([[0.5, 0, 0], [-0.5, 0, 0]], cube(), "hermite")
     editor.mirror = 0
-    gestures.PullModel(editor, CAMERA, np.zeros(2), binding, binding.points, 0).update(
-        np.array([20, 10])
-    )
+    gestures.PullModel(
+        editor, CAMERA, np.zeros(2), Follower(binding.core), binding.points, 0
+    ).update(np.array([20, 10]))
     assert_close(binding.deform(editor.state.vertices), [[0.7, 0.1, 0], [-0.7, 0.1, 0]], 1e-8)
 
 
 @pytest.mark.parametrize("method", ["mean-value", "hermite"])
 def test_a_thousand_steps_do_not_drift(backend, method):
-    editor, rng = Editor(star(2)), np.random.default_rng(0)
-    follower = Follower(mv.bind(scatter(50), editor.cage, method))
+    editor, rng = Editor(star(2).core), np.random.default_rng(0)
+    follower = Follower(mv.bind(scatter(50), star(2), method).core)
     for step in range(1000):
         if step % 100 == 0:
             editor.commit()
@@ -119,7 +120,7 @@ def test_a_thousand_steps_do_not_drift(backend, method):
         editor.preview_transform(STILL, rng.normal(0, 0.1, 3))
         points = follower.points(editor.state, editor.committed)
     assert_close(
-        points, mv.deform(follower.binding.points, editor.cage, editor.state.vertices, method), 1e-7
+        points, mv.deform(follower.binding.points, star(2), editor.state.vertices, method), 1e-7
     )
 
 
@@ -132,21 +133,21 @@ def test_shading_normals(backend):
 
 def test_colourings():
     with pytest.warns(mv.CageWarning):
-        follower = Follower(mv.bind([[0, 0, 0], [3, 0, 0]], cube()))
-    editor = Editor(cube(), [State(CUBE * [1, 0.25, 2], np.zeros((6, 3)))])
+        follower = Follower(mv.bind([[0, 0, 0], [3, 0, 0]], cube()).core)
+    editor = Editor(cube().core, [State(CUBE * [1, 0.25, 2], np.zeros((6, 3)))])
     editor.select(QUADS[0])
     assert_close(influence(editor, follower).values, [0.5**0.5, -1], 1e-6)
     assert_close(stretch(editor, follower).values, -2, 1e-12)
     assert problems(editor, follower).values.tolist() == [0, 1]
     assert problems(
-        Editor(cube(), [State(-CUBE, editor.rest.offsets)]), follower
+        Editor(cube().core, [State(-CUBE, editor.rest.offsets)]), follower
     ).values.tolist() == [2, 2]
 
 
 def test_saving_overwrites_nothing_that_was_there(tmp_path):
     (tmp_path / "model_pose.obj").write_text("mine")
-    editor = Editor(cube(), [State(bent(CUBE), scatter(6))])
-    saver = Saver(scatter(5), tmp_path, with_cage=True)
+    editor = Editor(cube().core, [State(bent(CUBE), scatter(6))])
+    saver = Saver(source_of(scatter(5)), tmp_path, with_cage=True)
     for _ in range(2):
         cage, pose = saver.save_poses(editor, "hermite")
         model = saver.save_model(editor, "hermite")

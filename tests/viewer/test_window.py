@@ -14,7 +14,7 @@ from PIL import Image
 
 import mvdeform as mv
 from mvdeform import formats
-from mvdeform.demo import demo_files
+from mvdeform.jobs.demo import demo_files
 
 from common import cli, needs_drawing
 from shapes import assert_close, scatter

@@ -1,0 +1,74 @@
+"""The cage as users hold it."""
+
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Floats, Ints, as_floats
+from ..core.cage import RestCage
+from ..core.files import PathLike
+from ..core.polygons import Faces
+from ..errors import Error, counted
+
+
+class Cage:
+    """A closed polygon mesh at rest.
+
+    `vertices` is (v, 3) and `faces` an (f, 3) or (f, 4) array or a list of polygons. Both stay as
+    given. Behind them, repeated vertices are welded, faces turned outward and polygons split.
+
+    With (v, 2) vertices it is a cage in the plane: one polygon, or the loops that `faces` lists.
+    """
+
+    def __init__(self, vertices: ArrayLike, faces: Faces | None = None) -> None:
+        vertices = as_floats(vertices, "the cage")
+        if faces is None:
+            faces = [range(len(vertices))] if vertices.shape[1:] == (2,) else []
+        self.core = RestCage(vertices, faces)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Cage":
+        """Read a cage from a mesh file."""
+        from .. import formats
+
+        mesh = formats.read(path)
+        polygons = mesh.polygons
+        try:
+            return public_cage(RestCage(mesh.points, polygons, mesh.first_index), cls)
+        except Error as error:
+            raise Error(f"{path}: {error}") from None
+
+    def save(self, path: PathLike) -> None:
+        """Write the cage as a mesh file, in the format that the extension names."""
+        from .. import formats
+
+        if self.dimension == 2:
+            raise Error("Mesh files hold no planar cages. Save its vertices with numpy.save.")
+        formats.write_geometry(path, self.vertices, self.core.polygons)
+
+    @property
+    def dimension(self) -> int:
+        return self.core.dimension
+
+    @property
+    def vertices(self) -> Floats:
+        """(v, 3), read-only."""
+        return self.core.vertices
+
+    @property
+    def faces(self) -> Ints | list[list[int]]:
+        """An (f, k) array if all faces have k corners, else a list of polygons."""
+        return self.core.polygons.faces()
+
+    @property
+    def triangles(self) -> Floats:
+        """(t, 3, 3) corner positions, after polygons are split and turned outward."""
+        return self.core.triangles
+
+    def __repr__(self) -> str:
+        vertices = counted(len(self.vertices), "vertex", "vertices")
+        return f"<Cage of {vertices} and {counted(len(self.core.polygons), 'face')}>"
+
+
+def public_cage(core: RestCage, kind: type[Cage] = Cage) -> Cage:
+    cage = kind.__new__(kind)
+    cage.core = core
+    return cage

@@ -1,0 +1,109 @@
+"""Deforming once, without keeping a matrix."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeVar, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Floats
+from ..core.files import PathLike
+from ..core.kernels.threads import Progress
+from ..core.memory import available_memory
+from ..core.polygons import Faces
+from ..core.pose_effect import PoseEffect
+from ..core.weights import Weights, warn_of_outside
+from ..errors import Error, byte_size
+from .cage import Cage
+from .inputs import (
+    CageLike,
+    MeshLike,
+    MethodName,
+    ModelLike,
+    NormalsLike,
+    PoseLike,
+    as_cage,
+    as_motion,
+    is_pyvista,
+    is_trimesh,
+    model_points,
+)
+
+if TYPE_CHECKING:
+    from pyvista import DataSet
+    from trimesh import PointCloud, Trimesh
+
+_Mesh = TypeVar("_Mesh", bound="Trimesh | PointCloud | DataSet")
+
+
+# An array's axes have no type, so frames show only where they are a list of meshes or paths.
+# fmt: off
+@overload
+def deform(  # type: ignore[overload-overlap]
+    model: _Mesh, cage: CageLike, posed: list[MeshLike] | list[str],
+    method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
+    progress: Progress | None = ...,
+) -> list[_Mesh]: ...
+@overload
+def deform(
+    model: _Mesh, cage: CageLike, posed: PoseLike,
+    method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
+    progress: Progress | None = ...,
+) -> _Mesh: ...
+@overload
+def deform(
+    model: PathLike | Cage | ArrayLike, cage: CageLike, posed: PoseLike,
+    method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
+    progress: Progress | None = ...,
+) -> Floats: ...
+# fmt: on
+
+
+def deform(
+    model: ModelLike,
+    cage: CageLike,
+    posed: PoseLike,
+    method: MethodName = "mean-value",
+    normals: NormalsLike = None,
+    normal_offsets: ArrayLike | None = None,
+    progress: Progress | None = None,
+) -> object:
+    """Move the model as the cage moves to its pose, in blocks of points and in float64.
+
+    Returns the kind it was given: a new Trimesh or PyVista data set with its attributes (a list of
+    them for frames), or an array for an array or a path. The rest is as in `Binding.deform`.
+    """
+    core = as_cage(cage).core
+    motion = as_motion(core, method, posed, normals, normal_offsets)
+    rest = model_points(model, core.dimension)
+    frames, outside = Weights(core, method, rest).deform(motion, progress)
+    warn_of_outside(outside)
+    effects = (
+        PoseEffect(core, method, motion.frame(i), rest, points) for i, points in enumerate(frames)
+    )
+    meshes: Sequence[object]
+    if is_trimesh(model):
+        from ..formats.foreign import moved_trimesh
+
+        meshes = [moved_trimesh(model, effect) for effect in effects]
+    elif is_pyvista(model):
+        from ..formats.vtk import moved_data_set
+
+        meshes = [moved_data_set(model, effect) for effect in effects]
+    else:
+        return motion.shaped(frames)
+    return meshes[0] if motion.single else meshes
+
+
+def mean_value_coordinates(points: ModelLike, vertices: ArrayLike, faces: Faces | None) -> Floats:
+    """The float64 weights, (points, vertices), of points inside or outside a closed mesh."""
+    cage = Cage(vertices, faces).core
+    points = model_points(points, cage.dimension)
+    if (size := 8 * len(points) * len(cage.vertices)) > available_memory():
+        raise Error(
+            f"The matrix needs {byte_size(size)}, which is too much for the free memory. "
+            "Use mv.bind, which can keep it in a file, or mv.deform, which holds none."
+        )
+    matrix = np.empty((len(cage.vertices), len(points)))
+    Weights(cage, "mean-value", points).fill(matrix)
+    return matrix.T

@@ -1,0 +1,172 @@
+"""What users have in hand (arrays, paths, Trimesh and PyVista objects) as arrays."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypeGuard, Union
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Floats, Ints, as_floats, as_points
+from ..core.cage import RestCage
+from ..core.coordinates import has_normal_control
+from ..core.files import PathLike
+from ..core.polygons import Polygons
+from ..core.pose import Motion, Normals, Pose, motion_of, saved_offsets
+from ..errors import Error
+from .cage import Cage
+
+if TYPE_CHECKING:
+    from pyvista import DataSet
+    from trimesh import PointCloud, Trimesh
+
+MeshLike: TypeAlias = Union[PathLike, Cage, "Trimesh", "PointCloud", "DataSet"]
+ModelLike: TypeAlias = MeshLike | ArrayLike
+CageLike: TypeAlias = MeshLike | ArrayLike  # an array is a polygon in the plane
+PoseLike: TypeAlias = MeshLike | ArrayLike | Sequence[MeshLike | ArrayLike]
+NormalsLike: TypeAlias = Literal["scaled", "unit"] | Floats | Sequence[Sequence[float]] | None
+IndicesLike: TypeAlias = Ints | Sequence[int] | set[int] | frozenset[int] | int
+MethodName: TypeAlias = Literal[
+    "mean-value",
+    "hermite",
+    "weighted-hermite",
+    "weighted-hermite:4",
+    "weighted-hermite:16",
+    "weighted-hermite:64",
+    "weighted-hermite:256",
+    "taylor",
+    "green",
+]
+
+
+def is_path(value: object) -> TypeGuard[PathLike]:
+    return isinstance(value, str | os.PathLike)
+
+
+def _is_instance(value: object, module: str, *names: str) -> bool:
+    """`isinstance` without importing: an object cannot exist unless its module is loaded."""
+    return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in names)
+
+
+def is_trimesh(value: object) -> "TypeGuard[Trimesh | PointCloud]":
+    return _is_instance(value, "trimesh", "Trimesh", "PointCloud")
+
+
+def is_pyvista(value: object) -> "TypeGuard[DataSet]":
+    return _is_instance(value, "pyvista", "DataSet")
+
+
+def _is_mesh(value: object) -> bool:
+    return is_path(value) or isinstance(value, Cage) or is_trimesh(value) or is_pyvista(value)
+
+
+def _vertices_of(value: object, what: str) -> Floats:
+    if is_path(value):
+        from .. import formats
+
+        return formats.read(value).points
+    if _is_instance(value, "trimesh", "Scene") or _is_instance(value, "pyvista", "MultiBlock"):
+        raise Error(
+            f"A {type(value).__name__} holds several meshes. Pass each in turn, join them into "
+            "one, or pass the file's path."
+        )
+    if isinstance(value, Cage) or is_trimesh(value):
+        return as_floats(value.vertices, what)
+    return as_floats(value.points if is_pyvista(value) else value, what)
+
+
+def mesh_of(value: object, what: str) -> tuple[Floats, Polygons | None]:
+    """Positions of any shape, and faces if the value has any."""
+    if is_path(value):
+        from .. import formats
+
+        mesh = formats.read(value)
+        return mesh.points, mesh.polygons
+    vertices = _vertices_of(value, what)
+    if isinstance(value, Cage):
+        return vertices, value.core.polygons
+    if is_trimesh(value) and hasattr(value, "faces"):
+        return vertices, Polygons.triangles(value.faces)
+    if is_pyvista(value):
+        from ..formats.vtk import surface_polygons
+
+        return vertices, surface_polygons(value)
+    return vertices, None
+
+
+def model_points(model: ModelLike, dimension: int = 3) -> Floats:
+    return as_points(_vertices_of(model, "the model"), "the model", dimension)
+
+
+def as_cage(cage: CageLike) -> Cage:
+    if isinstance(cage, Cage):
+        return cage
+    if is_path(cage):
+        return Cage.load(cage)
+    if isinstance(cage, tuple) and len(cage) == 2:
+        raise Error(_NEEDS_FACES)
+    vertices, polygons = mesh_of(cage, "the cage")
+    if polygons is None and vertices.shape[1:] != (2,):
+        raise Error(_NEEDS_FACES)
+    return Cage(vertices, None if polygons is None else polygons.faces())
+
+
+_NEEDS_FACES = (
+    "A cage needs faces as well as vertices. Pass mv.Cage(vertices, faces), a path, a Trimesh or a "
+    "PyVista surface."
+)
+
+
+def as_pose(cage: RestCage, posed: PoseLike, offsets: ArrayLike | None = None) -> Pose:
+    """A checked pose. A list of meshes or paths gives frames. `offsets` replace a file's own."""
+    if offsets is not None:
+        offsets = as_floats(offsets, "the normal offsets")
+        return as_pose(cage, posed)._replace(normal_offsets=offsets)
+    if isinstance(posed, list | tuple) and any(map(_is_mesh, posed)):
+        return _joined([as_pose(cage, each) for each in posed], cage)
+    if is_path(posed):
+        from .. import formats
+
+        pose = formats.read_pose(posed)
+    else:
+        pose = Pose(*mesh_of(posed, "the posed cage"))
+    try:
+        vertices = as_points(pose.vertices, "the posed cage", cage.dimension, frames=True)
+        cage.check_pose(vertices, pose.polygons)
+    except Error as error:
+        raise Error(f"{posed}: {error}" if is_path(posed) else str(error)) from None
+    if pose.method and not has_normal_control(pose.method):
+        pose = pose._replace(normal_offsets=None)  # kept in the file, but not in effect
+    return pose._replace(vertices=vertices)
+
+
+def _joined(poses: list[Pose], cage: RestCage) -> Pose:
+    frames = [pose.vertices.reshape(-1, *cage.vertices.shape) for pose in poses]
+    offsets = saved_offsets(poses, cage)
+    by_frame = np.repeat(offsets, list(map(len, frames)), axis=0) if offsets else None
+    return Pose(np.concatenate(frames), None, poses[0].method, by_frame)
+
+
+def as_normals(normals: NormalsLike | str) -> Normals:
+    if not isinstance(normals, str):
+        return None if normals is None else as_floats(normals, "the normals")
+    if normals not in ("scaled", "unit"):
+        raise Error(f"normals must be 'scaled', 'unit' or an array, not {normals!r}.")
+    return "unit" if normals == "unit" else "scaled"
+
+
+def as_motion(
+    cage: RestCage, method: str, posed: PoseLike, normals: NormalsLike, offsets: ArrayLike | None
+) -> Motion:
+    pose = as_pose(cage, posed, offsets)
+    return motion_of(cage, method, pose.vertices, as_normals(normals), pose.normal_offsets)
+
+
+def as_indices(values: IndicesLike, count: int, what: str) -> Ints:
+    indices = np.ravel(list(values) if isinstance(values, set | frozenset) else values)
+    if len(indices) and (
+        indices.dtype.kind not in "iu" or indices.min() < -count or indices.max() >= count
+    ):
+        raise Error(f"Each {what} must be a whole number from 0 to {count - 1}.")
+    return indices.astype(int)

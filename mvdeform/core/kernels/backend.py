@@ -1,0 +1,120 @@
+"""Choosing between NumPy and numba, and compiling."""
+
+import functools
+import hashlib
+import importlib.util
+import os
+import sys
+import threading
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ...errors import Error, warn
+from . import lanes
+
+# Seconds of NumPy's work after which a kernel is worth loading, with and without numba's start-up.
+_PATIENCE_COLD, _PATIENCE_WARM = 0.4, 0.01
+
+kernel_folder: str | None = None  # for compiled kernels, if numba is not to choose
+
+_lock = threading.RLock()
+_registered: set[Callable[..., Any]] = set()
+
+if hasattr(os, "register_at_fork"):
+    # A child forked during compilation would inherit locks that no thread of its own releases.
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+def requested_backend() -> str:
+    """'numpy' or 'numba' if MVDEFORM_BACKEND says so, else 'auto'."""
+    name = os.environ.get("MVDEFORM_BACKEND", "").strip().lower() or "auto"
+    if name not in ("auto", "numpy", "numba"):
+        raise Error(f"MVDEFORM_BACKEND is {name!r}. Set it to 'numpy' or 'numba', or unset it.")
+    return name
+
+
+@functools.cache
+def _numba_problem() -> str | None:
+    """Import numba, and say why if it cannot serve."""
+    try:
+        with _lock:
+            import numba
+
+            from . import simd  # noqa: F401
+    except Exception as error:  # a broken install can raise anything
+        if sys.modules.get("numba", True) and importlib.util.find_spec("numba"):
+            warn(f"numba does not start ({error}), so the slower NumPy is used. Reinstall numba.")
+        return str(error)
+    return "NUMBA_DISABLE_JIT is set" if numba.config.DISABLE_JIT else None
+
+
+class Kernel:
+    """A function that numba compiles once enough work has been asked of it."""
+
+    def __init__(self, function: Callable[..., None], name: str) -> None:
+        self.function, self._name = function, name
+        self._compiled: Callable[..., None] | None = None
+        self._numpy_seconds = 0.0
+
+    def compiles(self, numpy_seconds: float) -> bool:
+        """Whether a job that would take NumPy so long should call `run_compiled` instead."""
+        backend = requested_backend()
+        if backend == "numba" and (problem := _numba_problem()):
+            raise Error(
+                f"MVDEFORM_BACKEND asks for numba, but {problem}. Install it or unset that."
+            )
+        if backend != "auto":
+            return backend == "numba"
+        self._numpy_seconds += numpy_seconds
+        patience = _PATIENCE_WARM if _registered else _PATIENCE_COLD
+        worthwhile = self._compiled is not None or self._numpy_seconds > patience
+        return worthwhile and _numba_problem() is None
+
+    def prepare(self, *example: object) -> None:
+        """Compile or load the kernel for arguments of these types."""
+        with _lock:
+            if self._compiled is None:
+                self._compiled = _compile(self.function, self._name, example)
+
+    def run_compiled(self, *arguments: object) -> None:
+        if self._compiled is None:
+            self.prepare(*arguments)
+        assert self._compiled is not None
+        self._compiled(*arguments)
+
+
+def _compile(function: Any, name: str, example: tuple[object, ...]) -> Callable[..., None]:
+    import numba
+    from numba.extending import register_jitable
+
+    # Kernels allocate nothing, so they can do without numba's atomic reference counts.
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
+    for formula in set(lanes.FORMULAS) - _registered:
+        register_jitable(forceinline=True, **options)(formula)
+        _registered.add(formula)
+
+    # numba's disk cache watches one file only, so the name carries a digest of all the others.
+    renamed = types.FunctionType(
+        function.__code__, function.__globals__, closure=function.__closure__
+    )
+    renamed.__qualname__ = f"{name}_{_source_digest()}"
+    signature = tuple(map(numba.typeof, example))
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = usual_folder or kernel_folder or ""
+    try:
+        return numba.njit(signature, nogil=True, cache=True, **options)(renamed)
+    except Exception:  # no folder can be written, or a cached file is damaged
+        return numba.njit(signature, nogil=True, **options)(renamed)
+    finally:
+        numba.config.CACHE_DIR = usual_folder
+
+
+@functools.cache
+def _source_digest() -> str:
+    package = Path(__file__).parents[1]
+    files = sorted([*package.glob("kernels/*.py"), *package.glob("coordinates/*.py")])
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:8]

@@ -1,0 +1,1 @@
+"""Finding poses: the one that meets some targets, and those between others."""

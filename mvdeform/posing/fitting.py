@@ -1,0 +1,166 @@
+"""Direct manipulation: the pose that takes some model points to their targets.
+
+The cage moves by D = (I + L)⁻¹ y, where L is the Laplacian of its edges, with y as small as
+possible. So the change is both small and smooth. Normals depend on the pose, which makes the
+problem non-linear for methods with normal control; a few Gauss-Newton steps solve it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..core.arrays import Floats, Ints, lengths
+from ..core.cage import RestCage
+from ..core.matrix import BoundModel
+from ..core.pose import Normals, Pose, motion_of, triangle_normals
+
+_DAMPINGS = 10.0 ** np.arange(-14, 0.1, 0.5)  # of the largest squared singular value
+_STEPS = 40
+_NO_HOLD = 1e-12  # the free vertices move the points less than this: they sit on pinned faces
+
+
+def fit(
+    bound: BoundModel, indices: Ints, targets: Floats, pinned: Ints, start: Pose, normals: Normals
+) -> Floats:
+    """The (v, 3) pose that takes the points `indices` to `targets`, with `pinned` held."""
+    topology = bound.cage.topology
+    free = np.setdiff1d(topology.used_vertices(), topology.merged[pinned])
+    if not len(free) or not len(indices):
+        return start.vertices.copy()
+    problem = _Problem(bound, indices, targets, free, start, normals)
+    return problem.pose(_solve(problem))
+
+
+class _Linearised(NamedTuple):
+    """A step's singular values and right vectors, and what is missing along the left ones."""
+
+    sigma: Floats
+    vt: Floats
+    wanted: Floats
+
+    def step(self, y: Floats, damping: float, shrink: bool) -> Floats:
+        """The damping acts on the step alone or, with `shrink`, on y plus the step."""
+        held = y * shrink
+        goal = self.wanted + self.sigma[:, None] * (self.vt @ held.reshape(self.vt.shape[1], -1))
+        gains = self.sigma / (self.sigma**2 + damping)
+        return (self.vt.T @ (gains[:, None] * goal)).reshape(y.shape) - held
+
+
+class _Problem:
+    def __init__(
+        self,
+        bound: BoundModel,
+        indices: Ints,
+        targets: Floats,
+        free: Ints,
+        start: Pose,
+        normals: Normals,
+    ) -> None:
+        self.cage, self.free, self.smooth = bound.cage, free, _smoother(bound.cage, free)
+        self._method, self._start, self._normals = bound.method, start, normals
+        self._rest, self._targets = bound.points[indices], targets
+        self._rows = bound.matrix[:, indices].T.astype(np.float64)
+        self._few_rows, self._compress = _compressed(self._rows)
+
+    def pose(self, y: Floats) -> Floats:
+        move = np.zeros_like(self._start.vertices)
+        move[self.free] = self.smooth(y)
+        return self._start.vertices + move[self.cage.topology.merged]
+
+    def miss(self, y: Floats) -> Floats:
+        motion = motion_of(
+            self.cage, self._method, self.pose(y), self._normals, self._start.normal_offsets
+        )
+        return (
+            self._targets
+            - self._rest
+            - motion.affine(self._rest)[0]
+            - self._rows @ motion.residual[0]
+        )
+
+    def linearised(self, y: Floats, miss: Floats) -> _Linearised:
+        # The system acts on y's columns alike, or on all of y where normals couple them.
+        slopes = _slopes(self.cage, self._few_rows, self.pose(y), self._normals)[self.free]
+        system = self.smooth(slopes.reshape(len(y), -1)).reshape(-1, slopes.shape[-1]).T
+        u, sigma, vt = np.linalg.svd(system, full_matrices=False)
+        return _Linearised(sigma, vt, u.T @ self._compress(miss).reshape(len(system), -1))
+
+
+def _solve(problem: _Problem) -> Floats:
+    y, size = np.zeros((len(problem.free), problem.cage.dimension)), problem.cage.size
+    miss = problem.miss(y)
+    system = problem.linearised(y, miss)
+    if system.sigma[0] < _NO_HOLD:
+        return y
+    damping, reach = _cross_validated(system, miss), max(size, 10 * lengths(miss).max())
+    while lengths(problem.smooth(system.step(y, damping, False))).max() > reach:
+        damping *= 3
+    shrink = damping > 2 * _DAMPINGS[0] * system.sigma[0] ** 2
+
+    def cost(y: Floats, miss: Floats) -> float:
+        return np.sum(miss**2) + shrink * damping * np.sum(y**2)
+
+    for _ in range(_STEPS):
+        step, before = system.step(y, damping, shrink), cost(y, miss)
+        for trial in (y + step / 2**halvings for halvings in range(8)):
+            if cost(trial, trial_miss := problem.miss(trial)) < before:
+                y, miss = trial, trial_miss
+                break
+        if cost(y, miss) > (1 - 1e-4) * before or np.abs(miss).max() < 1e-10 * size:
+            break
+        system = problem.linearised(y, miss)
+    return y
+
+
+def _smoother(cage: RestCage, free: Ints) -> Callable[[Floats], Floats]:
+    """Solves with I + L, for the free vertices."""
+    polygons, count = cage.polygons, len(cage.vertices)
+    ends = cage.topology.merged[polygons.indices], cage.topology.merged[polygons.following]
+    links = sparse.csr_array((np.full(len(ends[0]), 0.5), ends), (count, count))
+    links = links + links.T
+    operator = sparse.csr_array(sparse.diags(1 + links.sum(axis=1))) - links
+    return splu(operator[free][:, free].tocsc()).solve
+
+
+def _compressed(rows: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """The same least-squares problem with no more rows than columns, and its right-hand side."""
+    if len(rows) <= rows.shape[1]:
+        return rows, lambda error: error
+    values, vectors = np.linalg.eigh(rows.T @ rows)
+    kept = values > 1e-14 * values[-1]
+    roots, basis = np.sqrt(values[kept])[:, None], vectors[:, kept].T
+    return roots * basis, lambda error: basis @ (rows.T @ error) / roots
+
+
+def _slopes(cage: RestCage, rows: Floats, posed: Floats, normals: Normals) -> Floats:
+    """How each vertex moves the rows' points: (v, 1, rows), or (v, 3, 3 rows) with normals."""
+    count, dimension = posed.shape
+    if rows.shape[1] == count or not (normals is None or isinstance(normals, str)):
+        return rows[:, :count].T[:, None]
+    topology, size = cage.topology, 1e-6 * cage.size
+    triangles = topology.triangles(posed - cage.centre)
+    nudges = size * np.eye(dimension**2).reshape(-1, 1, dimension, dimension)
+    ahead, behind = (triangle_normals(cage, triangles + side * nudges, normals) for side in (1, -1))
+    turning = ((ahead - behind) / (2 * size)).reshape(dimension, dimension, -1, dimension)
+    slopes = np.zeros((len(topology.nodes(posed)), dimension, len(rows), dimension))
+    for corner, nodes in enumerate(topology.corners.T):
+        np.add.at(slopes, nodes, np.einsum("bta,kt->tbka", turning[corner], rows[:, count:]))
+    centres, vertices = topology.fans.T
+    np.add.at(slopes, vertices, slopes[centres] / np.bincount(centres)[centres, None, None, None])
+    slopes = slopes[:count] + np.einsum("kv,ba->vbka", rows[:, :count], np.eye(dimension))
+    return slopes.reshape(count, dimension, -1)
+
+
+def _cross_validated(system: _Linearised, error: Floats) -> float:
+    """The damping that best predicts left-out targets, or the least if all can be met."""
+    sigma, _, wanted = system
+    dampings = _DAMPINGS * sigma[0] ** 2
+    if error.size <= wanted.size:
+        return dampings[0]
+    ignored = dampings[:, None] / (sigma**2 + dampings[:, None])
+    residual = max(np.sum(error**2) - np.sum(wanted**2), 0) + ignored**2 @ (wanted**2).sum(axis=1)
+    freedom = error.size - (1 - ignored).sum(axis=1) * wanted.shape[1]
+    return dampings[np.argmin(residual / freedom**2)]

@@ -1,6 +1,7 @@
 """All checks, each in an environment of its own: `nox`, or `nox -s tests` for one."""
 
 import os
+import shutil
 
 import nox
 
@@ -42,4 +43,23 @@ def blender(session: nox.Session, bpy: str) -> None:
 @nox.session
 def tests(session: nox.Session) -> None:
     session.install(".[test]")
+    run_tests(session)
+
+
+@nox.session(python=BLENDER_PYTHON, default=False)
+def oldest(session: nox.Session) -> None:
+    """The tests, with the oldest versions that pyproject.toml allows."""
+    project = nox.project.load_toml()["project"]
+    needs = project["dependencies"] + project["optional-dependencies"]["cluster"]
+    session.install(".[test]", "vtk==9.5.*", *(need.replace(">=", "==") for need in needs))
+    run_tests(session)
+
+
+def run_tests(session: nox.Session) -> None:
+    tools = session.cache_dir / "node"
+    if shutil.which("npm"):  # the Khronos validator judges the glTF that we write
+        session.run(
+            "npm", "install", "--silent", "--prefix", tools, "gltf-validator", external=True
+        )
+    session.env["NODE_PATH"] = str(tools.resolve() / "node_modules")
     session.run("pytest", "-q", "-n", "auto", "--maxprocesses", "4", *session.posargs)

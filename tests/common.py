@@ -1,6 +1,8 @@
 """Running the product as a user does."""
 
+import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +12,7 @@ import pytest
 
 import mvdeform as mv
 from mvdeform import formats
+from mvdeform.core.arrays import present
 from mvdeform.errors import collecting_warnings
 from mvdeform.jobs import Job, Model, Plan
 
@@ -67,7 +70,8 @@ class Rig:
 
     def __init__(self, model, folder):
         self.model, self.folder = model, folder
-        points = formats.read(model).points
+        with collecting_warnings():
+            points = present(formats.read(model).points)
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.size = float(np.ptp(points, axis=0).max())
         self.cage = mv.Cage(self.centre + CUBE * self.size, QUADS)
@@ -78,6 +82,9 @@ class Rig:
 
     def affine(self, points):
         return points @ AFFINE.T + SHIFT * self.size
+
+    def double(self, points):
+        return 2 * points
 
     def bend(self, points):
         return self.centre + self.size * bent((points - self.centre) / self.size)
@@ -93,3 +100,35 @@ class Rig:
             **settings,
         )
         return output
+
+
+def validated(path):
+    """The path of a glTF file, after the Khronos validator has found no error in it."""
+    code = """
+    const fs = require("fs"), file = process.argv[1], folder = require("path").dirname(file);
+    const load = async (uri) => fs.readFileSync(folder + "/" + decodeURIComponent(uri));
+    require("gltf-validator")
+        .validateBytes(new Uint8Array(fs.readFileSync(file)), {externalResourceFunction: load})
+        .then((report) => console.log(JSON.stringify(report.issues.messages)));
+    """
+    done = shutil.which("node") and subprocess.run(["node", "-e", code, path], capture_output=True)
+    if not done or b"Cannot find module" in done.stderr:
+        pytest.skip("The npm package gltf-validator is not on NODE_PATH")
+    assert [each for each in json.loads(done.stdout) if each["severity"] == 0] == []
+    return path
+
+
+def saved(folder, name, data):
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
+    return folder / name
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def area_and_volume(mesh):
+    corners = mesh.points[mesh.polygons.fan_triangles()]
+    cross = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return np.linalg.norm(cross, axis=1).sum() / 2, (cross * corners[:, 0]).sum() / 6

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..caging.doubts import model_doubts
 from ..core import binding_file
 from ..core.arrays import Floats, as_floats, as_points, frozen
 from ..core.binding import bind_points, refuse_other_model
@@ -13,7 +14,7 @@ from ..core.coordinates import has_normal_control
 from ..core.files import PathLike
 from ..core.kernels.threads import Progress
 from ..core.matrix import BoundModel
-from ..errors import Error, byte_size, counted
+from ..errors import Error, byte_size, counted, warn
 from .cage import Cage, public_cage
 from .inputs import (
     CageLike,
@@ -27,7 +28,9 @@ from .inputs import (
     as_motion,
     as_normals,
     as_pose,
+    is_path,
     model_points,
+    model_with_detail,
 )
 
 
@@ -159,5 +162,9 @@ def bind(
     if dtype is None or dtype not in ("float32", "float64", np.float32, np.float64, float):
         raise Error(f"dtype must be 'float32' or 'float64', not {dtype!r}.")
     cage, store = as_cage(cage), Cache(None if cache is True else cache) if cache else None
-    points = model_points(model, cage.dimension)
+    points, detail = model_with_detail(model, cage.dimension)
+    if detail and np.dtype(dtype) == np.float32:
+        detail.warn_of_float32_matrix(cage.core.size, 'Bind with dtype="float64".')
+    for doubt in model_doubts(cage.core, points) if is_path(model) else ():
+        warn(doubt)
     return Binding(bind_points(points, cage.core, method, dtype, store, progress), cage)

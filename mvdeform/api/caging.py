@@ -8,6 +8,7 @@ from numbers import Integral
 from numpy.typing import ArrayLike
 
 from ..caging.checking import check_cage, check_model, check_pose
+from ..caging.doubts import mirror_doubts, model_doubts, pose_doubts
 from ..caging.making import cage_around
 from ..caging.report import Report
 from ..core.arrays import Floats, Ints, as_points
@@ -16,9 +17,19 @@ from ..core.coordinates import find_method
 from ..core.polygons import Faces, Polygons
 from ..core.pose import motion_of
 from ..core.weights import Weights
-from ..errors import Error
+from ..errors import Error, collecting_warnings
 from .cage import Cage, public_cage
-from .inputs import CageLike, MethodName, ModelLike, PoseLike, as_pose, is_path, is_pyvista, mesh_of
+from .inputs import (
+    CageLike,
+    MethodName,
+    ModelLike,
+    PoseLike,
+    as_pose,
+    is_path,
+    is_pyvista,
+    mesh_of,
+    model_mesh,
+)
 
 _FEWEST_FACES = 12
 
@@ -37,8 +48,7 @@ def make_cage(
         )
     if not 0 <= margin <= 1:
         raise Error(f"The margin is a fraction of the model's size, from 0 to 1, not {margin!r}.")
-    vertices, polygons = mesh_of(model, "the model")
-    points = as_points(vertices, "the model")
+    points, polygons = model_mesh(model)
     return public_cage(cage_around(points, polygons, faces, margin, box))
 
 
@@ -65,13 +75,16 @@ def check(
         with _noted(report):
             pose = as_pose(core, posed)
     if core and points is not None:
+        frames = (pose.vertices if pose else core.vertices).reshape(-1, *core.vertices.shape)
         name = method or (pose and pose.method) or "mean-value"
         with _noted(report):
+            doubts = model_doubts(core, points) + (pose_doubts(core, frames) if pose else [])
+            report.warnings += doubts + (mirror_doubts(core, frames) if polygons else [])
+            report.plausible = not doubts
             weights = Weights(core, name, points)
             check_model(report, core, weights, points)
             if pose and len(points) and pose.vertices.size:
                 motion = motion_of(core, name, pose.vertices, None, pose.normal_offsets)
-                frames = pose.vertices.reshape(-1, *core.vertices.shape)
                 check_pose(report, core, frames, weights, motion, points, polygons, inverted_cells)
     return report
 
@@ -79,7 +92,8 @@ def check(
 @contextmanager
 def _noted(report: Report) -> Iterator[None]:
     try:
-        yield
+        with collecting_warnings(report.warnings.append):
+            yield
     except Error as error:
         report.errors.append(str(error))
 
@@ -106,11 +120,10 @@ def _model_with_cells(
 ) -> tuple[Floats, Polygons | None, Callable[[Floats], Ints] | None]:
     """Points, faces, and what finds the cells that moved points invert."""
     from .. import formats
-    from ..formats.cells import inverted_cells
+    from ..formats.vtk_cells import inverted_cells
 
     if is_path(model):
         mesh = formats.read(model)
         return mesh.points, mesh.polygons, mesh.inverted_cells
-    vertices, polygons = mesh_of(model, "the model")
     judge = partial(inverted_cells, model) if is_pyvista(model) else None
-    return as_points(vertices, "the model"), polygons, judge
+    return *model_mesh(model), judge

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..caging.doubts import mirror_doubts, model_doubts
 from ..core.arrays import Floats
 from ..core.files import PathLike
 from ..core.kernels.threads import Progress
@@ -13,7 +14,7 @@ from ..core.memory import available_memory
 from ..core.polygons import Faces
 from ..core.pose_effect import PoseEffect
 from ..core.weights import Weights, warn_of_outside
-from ..errors import Error, byte_size
+from ..errors import Error, byte_size, warn
 from .cage import Cage
 from .inputs import (
     CageLike,
@@ -24,8 +25,11 @@ from .inputs import (
     PoseLike,
     as_cage,
     as_motion,
+    as_pose,
+    is_path,
     is_pyvista,
     is_trimesh,
+    mesh_of,
     model_points,
 )
 
@@ -76,6 +80,8 @@ def deform(
     core = as_cage(cage).core
     motion = as_motion(core, method, posed, normals, normal_offsets)
     rest = model_points(model, core.dimension)
+    for doubt in model_doubts(core, rest) if is_path(model) else ():
+        warn(doubt)
     frames, outside = Weights(core, method, rest).deform(motion, progress)
     warn_of_outside(outside)
     effects = (
@@ -83,7 +89,7 @@ def deform(
     )
     meshes: Sequence[object]
     if is_trimesh(model):
-        from ..formats.foreign import moved_trimesh
+        from ..formats.looks import moved_trimesh
 
         meshes = [moved_trimesh(model, effect) for effect in effects]
     elif is_pyvista(model):
@@ -92,6 +98,10 @@ def deform(
         meshes = [moved_data_set(model, effect) for effect in effects]
     else:
         return motion.shaped(frames)
+    if (is_trimesh(model) or hasattr(model, "n_strips")) and mesh_of(model, "the model")[1]:
+        posed_frames = as_pose(core, posed).vertices.reshape(-1, *core.vertices.shape)
+        for doubt in mirror_doubts(core, posed_frames):
+            warn(doubt)
     return meshes[0] if motion.single else meshes
 
 

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, TypeGuard, Union
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..caging.doubts import pose_doubts
 from ..core.arrays import Floats, Ints, as_floats, as_points
 from ..core.cage import RestCage
 from ..core.coordinates import has_normal_control
+from ..core.detail import Detail
 from ..core.files import PathLike
 from ..core.polygons import Polygons
 from ..core.pose import Motion, Normals, Pose, motion_of, saved_offsets
-from ..errors import Error
+from ..errors import Error, warn
 from .cage import Cage
 
 if TYPE_CHECKING:
@@ -95,8 +97,34 @@ def mesh_of(value: object, what: str) -> tuple[Floats, Polygons | None]:
     return vertices, None
 
 
+def _checked_model(model: object, vertices: Floats, dimension: int) -> Floats:
+    """Scans come with missing points. In a bare array a NaN is more likely a fault."""
+    return as_points(vertices, "the model", dimension, gaps=_is_mesh(model))
+
+
 def model_points(model: ModelLike, dimension: int = 3) -> Floats:
-    return as_points(_vertices_of(model, "the model"), "the model", dimension)
+    return _checked_model(model, _vertices_of(model, "the model"), dimension)
+
+
+def model_mesh(model: object) -> tuple[Floats, Polygons | None]:
+    vertices, polygons = mesh_of(model, "the model")
+    return _checked_model(model, vertices, 3), polygons
+
+
+def model_with_detail(model: ModelLike, dimension: int) -> tuple[Floats, Detail | None]:
+    """A bare array has no edges to judge by."""
+    if is_path(model):
+        from .. import formats
+
+        mesh = formats.read(model)
+        return _checked_model(model, mesh.points, dimension), mesh.detail
+    points = model_points(model, dimension)
+    if is_pyvista(model):
+        from ..formats.vtk import detail_of
+
+        return points, detail_of(model)
+    polygons = mesh_of(model, "the model")[1] if _is_mesh(model) else None
+    return points, Detail.of(points, polygons) if polygons else None
 
 
 def as_cage(cage: CageLike) -> Cage:
@@ -160,6 +188,9 @@ def as_motion(
     cage: RestCage, method: str, posed: PoseLike, normals: NormalsLike, offsets: ArrayLike | None
 ) -> Motion:
     pose = as_pose(cage, posed, offsets)
+    if is_path(posed):  # a pose that a program computed is as it is meant
+        for doubt in pose_doubts(cage, pose.vertices.reshape(-1, *cage.vertices.shape)):
+            warn(f"{posed}: {doubt}")
     return motion_of(cage, method, pose.vertices, as_normals(normals), pose.normal_offsets)
 
 

@@ -2,11 +2,11 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 
 from ..core.files import PathLike, identity
-from ..errors import Error
+from ..errors import Error, collecting_warnings
 from ..jobs import Job, Plan
 from .job_file import read_jobs
 from .runners import on_cluster, on_processes
@@ -50,7 +50,9 @@ def run(
         try:
             if isinstance(job, Error):
                 raise job
-            plans[number] = Plan(job.anchored(Path.cwd(), name))
+            with collecting_warnings() as warnings:
+                plans[number] = Plan(job.anchored(Path.cwd(), name))
+            plans[number].doubts += warnings
         except Error as error:
             failures[number] = Result(name, error=str(error))
     _refuse_collisions(plans.values())
@@ -58,12 +60,11 @@ def run(
         report(number, failure)
 
     # Jobs that can share a binding run together.
-    groups: defaultdict[tuple[str, ...], dict[int, Plan]] = defaultdict(dict)
+    groups: defaultdict[Hashable, dict[int, Plan]] = defaultdict(dict)
     for number, plan in plans.items():
         job = plan.job
-        groups[identity(job.model), identity(job.cage or job.binding or ""), plan.method][
-            number
-        ] = plan
+        source = identity(job.cage or job.binding or "")
+        groups[identity(job.model), source, plan.method, job.dtype][number] = plan
     tasks = [Task(group, cache, force) for group in groups.values()]
     if scheduler:
         outcomes = on_cluster(tasks, scheduler)
@@ -78,17 +79,18 @@ def run(
 def _refuse_collisions(plans: Iterable[Plan]) -> None:
     plans = list(plans)
     readers = {identity(path): plan.job.name for plan in plans for path in plan.inputs}
-    writers: dict[str, str] = {}
+    writers: dict[Hashable, str] = {}
     for plan in plans:
         for output in plan.outputs:
             path, name = identity(output.path), plan.job.name
             if path in writers:
                 raise Error(
-                    f"Both {writers[path]} and {name} would write the same output, {path}. Rename "
-                    "one."
+                    f"Both {writers[path]} and {name} would write the same output, {output.path}. "
+                    "Rename one."
                 )
             if path in readers:
                 raise Error(
-                    f"{name} would overwrite {path}, which {readers[path]} reads. Use two batches."
+                    f"{name} would overwrite {output.path}, which {readers[path]} reads. Use two "
+                    "batches."
                 )
             writers[path] = name

@@ -10,7 +10,17 @@ from ..errors import Error
 from ..formats.text import decoded
 from ..jobs import Job
 
-_TEXTS = ("name", "model", "cage", "binding", "output", "method", "normals", "normal_offsets")
+_TEXTS = (
+    "name",
+    "model",
+    "cage",
+    "binding",
+    "output",
+    "method",
+    "normals",
+    "normal_offsets",
+    "dtype",
+)
 _TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(_TEXTS, (str, "a text in quotes")),
     "poses": (str | list, "a text in quotes or a list of them"),

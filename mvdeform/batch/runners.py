@@ -1,14 +1,17 @@
 """Running tasks in processes on this machine, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from ..core.kernels.threads import thread_count
 from ..errors import Error
@@ -83,30 +86,79 @@ def on_cluster(tasks: list[Task], address: str) -> Iterator[dict[int, Result]]:
         import distributed
     except ImportError:
         raise Error("A scheduler needs Dask. Install mvdeform with its extra 'cluster'.") from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise Error(
-            f"Cannot reach a Dask scheduler at {address}: {error}. Start one with `dask scheduler`."
-        ) from None
-    with client:
+    with _quiet("distributed", "tornado", "asyncio"):
         try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
             raise Error(
-                f"The scheduler at {address} has no worker. Start some with `dask worker`."
+                f"Cannot reach a Dask scheduler at {address}: {error}. Start one with `dask "
+                "scheduler`."
             ) from None
-        slots: Counter[str] = Counter()
-        for worker, threads in client.nthreads().items():
-            slots[distributed.comm.get_address_host(worker)] += threads
-        futures = {client.submit(_run_on_worker, task, slots, pure=False): task for task in tasks}
-        for future in distributed.as_completed(futures, loop=client.loop):
+        try:
+            yield from _results(client, tasks, address)
+        except Error:
+            raise
+        except Exception:  # Dask has many ways to say so
+            if _is_connected(client):
+                raise
+            raise Error(
+                f"The Dask scheduler at {address} stopped answering. Start it again and rerun the "
+                "batch, which skips what is finished."
+            ) from None
+        finally:
+            with suppress(Exception):
+                client.close(timeout=_CONNECT_SECONDS)
+
+
+def _results(client: Any, tasks: list[Task], address: str) -> Iterator[dict[int, Result]]:
+    import distributed
+
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise Error(
+            f"The scheduler at {address} has no worker. Start some with `dask worker`."
+        ) from None
+    slots: Counter[str] = Counter()
+    for worker, threads in client.nthreads().items():
+        slots[distributed.comm.get_address_host(worker)] += threads
+    futures = {client.submit(_run_on_worker, task, slots, pure=False): task for task in tasks}
+    while futures:
+        finished = [future for future in futures if future.done()]
+        if client.status != "running":
+            raise ConnectionError
+        for future in finished:
+            task = futures.pop(future)
             try:
-                yield future.result()
+                result = future.result()
             except Exception as error:
-                yield futures[future].failed(
+                if not _is_connected(client):
+                    raise
+                result = task.failed(
                     f"The cluster lost it ({type(error).__name__}: {error}). Run again."
                 )
+            yield result
+        time.sleep(0.02)
+
+
+def _is_connected(client: Any) -> bool:
+    with suppress(Exception):
+        return client.status == "running" and client.nthreads() is not None
+    return False
+
+
+@contextmanager
+def _quiet(*names: str) -> Iterator[None]:
+    """These libraries log tracebacks for what we report in a sentence."""
+    known = [name for name in logging.root.manager.loggerDict if name.startswith(names)]
+    levels = {logger: logger.level for logger in map(logging.getLogger, [*names, *known])}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _run_on_worker(task: Task, slots: Counter[str]) -> dict[int, Result]:

@@ -118,6 +118,7 @@ def check_pose(
 
 def _enclosed_volume(points: Floats, polygons: Polygons | None) -> float:
     """0 for an open surface. Only a closed one's area vectors cancel however it is warped."""
+    points = np.nan_to_num(points)
     if not polygons or not np.ptp(points):
         return 0.0
     triangles = polygons.fan_triangles()

@@ -21,6 +21,8 @@ def cage_around(
     margin: float,
     box: int | Sequence[int] | None = None,
 ) -> RestCage:
+    if (missing := np.isnan(points[:, 0])).any():  # they are in no face, so any point may stand in
+        points = np.where(missing[:, None], points[missing.argmin()], points)
     if not (size := diagonal(points)):
         raise Error("The model has no extent, so there is nothing to put a cage around.")
     if box is not None:

@@ -28,7 +28,7 @@ class CageReport:
             ("self-intersection", "self-intersections"): len(self.self_intersections),
             ("vertex welded", "vertices welded"): self.welded_vertices,
             ("face reoriented", "faces reoriented"): self.reoriented_faces,
-            ("face without area ignored", "faces without area ignored"): self.ignored_faces,
+            ("empty or inner face ignored", "empty or inner faces ignored"): self.ignored_faces,
             ("unused vertex", "unused vertices"): self.unused_vertices,
         }
         size = f"{counted(self.vertices, 'vertex', 'vertices')}, {counted(self.faces, 'face')}"
@@ -93,6 +93,7 @@ class Report:
     cage: CageReport | None = None
     model: ModelReport | None = None
     pose: PoseReport | None = None
+    plausible: bool = True  # False if the units or axes of the parts seem to differ
 
     @property
     def ok(self) -> bool:
@@ -111,8 +112,7 @@ class Report:
         lines += [f"Warning: {text}" for text in self.warnings] + [
             f"Error: {text}" for text in self.errors
         ]
-        return "\n".join(
-            [*lines, "This set-up will work." if self.ok else "This set-up will not work."]
-        )
+        verdict = "will work" if self.plausible else "will run, but is probably not what you meant"
+        return "\n".join([*lines, f"This set-up {verdict if self.ok else 'will not work'}."])
 
     __repr__ = __str__

@@ -46,4 +46,5 @@ def _options(
 
 def main() -> None:
     with reported():
-        app(prog_name="mvdeform")
+        # We expand patterns ourselves, in natural order.
+        app(prog_name="mvdeform", windows_expand_args=False)

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from ..api.cage import Cage
-from ..api.inputs import model_points
+from ..caging.doubts import model_doubts
 from ..core.binding import bind_to_file
 from ..core.files import refuse_overwriting
-from ..errors import byte_size, counted
+from ..errors import byte_size, counted, warn
 from .console import progress_bar, tell
 from .options import CAGE, MethodOption, ModelPath, NoCache
 
@@ -23,6 +23,12 @@ class Normals(StrEnum):
 class Precision(StrEnum):
     FLOAT32 = "float32"
     FLOAT64 = "float64"
+
+
+DtypeOption = Annotated[
+    Precision | None,
+    typer.Option(help="The weights' precision. By default float64 if the shortest edges need it."),
+]
 
 
 def deform(
@@ -77,6 +83,7 @@ def deform(
         ),
     ] = None,
     fps: Annotated[float, typer.Option(help="Frames per second of an animated GLB.")] = 24,
+    dtype: DtypeOption = None,
     no_cache: NoCache = False,
 ) -> None:
     """Move a model as its cage moves. All else in the file stays as it is."""
@@ -98,6 +105,7 @@ def deform(
         fps=fps,
         normals=normals and normals.value,
         normal_offsets=normal_offsets,
+        dtype=dtype and dtype.value,
     )
     plan = Plan(job)
     source = Model(plan, not no_cache, progress_bar)
@@ -115,15 +123,19 @@ def bind(
         Path, typer.Option("--output", "-o", metavar="FILE.mvd", help="The binding file to write.")
     ],
     method: MethodOption = None,
-    dtype: Annotated[
-        Precision, typer.Option(help="The precision of the stored weights.")
-    ] = Precision.FLOAT32,
+    dtype: DtypeOption = None,
 ) -> None:
     """Compute a model's coordinates in its cage, and save them for `deform --binding`."""
-    refuse_overwriting([output], [model, cage])
-    core, points, method = Cage.load(cage).core, model_points(model), method or "mean-value"
+    from .. import formats
+    from ..jobs.running import matrix_type
+
+    core, mesh, method = Cage.load(cage).core, formats.read(model), method or "mean-value"
+    refuse_overwriting([output], [model, cage, *mesh.side_files()])
+    points, precision = mesh.points, matrix_type(mesh, core, dtype and dtype.value)
+    for doubt in model_doubts(core, points):
+        warn(doubt)
     with progress_bar("Binding") as progress:
-        bind_to_file(points, core, output, method, dtype.value, progress)
+        bind_to_file(points, core, output, method, precision, progress)
     size = byte_size(output.stat().st_size)
     print(f"Wrote {output} ({counted(len(points), 'point')}, {method}, {size})")
 

@@ -24,7 +24,7 @@ ModelPath = Annotated[
     typer.Argument(
         metavar="MODEL",
         readable=False,
-        help="The model: OBJ, PLY, STL, OFF, glTF, VTK or a table of points.",
+        help="The model: OBJ, PLY, STL, OFF, glTF, VTK, 3MF, COLLADA or a table of points.",
     ),
 ]
 CAGE = typer.Option(

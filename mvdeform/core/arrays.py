@@ -23,8 +23,13 @@ def as_floats(values: object, what: str) -> Floats:
     raise Error(f"Expected an array of real numbers for {what}, not {type(values).__name__}.")
 
 
-def as_points(values: object, what: str, dimension: int = 3, frames: bool = False) -> Floats:
-    """Finite float64 points, (n, dimension), or also (frames, n, dimension) if `frames`."""
+def as_points(
+    values: object, what: str, dimension: int = 3, frames: bool = False, gaps: bool = False
+) -> Floats:
+    """Finite float64 points, (n, dimension), or also (frames, n, dimension) if `frames`.
+
+    With `gaps`, a row of NaN is a missing point, as scanners write it.
+    """
     points = as_floats(values, what)
     if points.ndim not in ((2, 3) if frames else (2,)) or points.shape[-1] != dimension:
         also = f" or (frames, n, {dimension})" if frames else ""
@@ -32,14 +37,22 @@ def as_points(values: object, what: str, dimension: int = 3, frames: bool = Fals
             f"Expected the shape (n, {dimension}){also} for {what}, not {points.shape}. "
             "Give one row for each point."
         )
-    if not np.isfinite(points).all():
-        *frame, row = np.argwhere(~np.isfinite(points).all(axis=-1))[0]
+    if np.isfinite(points).all():
+        return points
+    if (bad := ~np.isfinite(points).all(axis=-1) & ~(gaps & np.isnan(points).all(axis=-1))).any():
+        *frame, row = np.argwhere(bad)[0]
         place = f" in frame {frame[0]}" if frame else ""
         raise Error(
             f"Vertex {row} of {what}{place} (counted from 0) is not finite: "
             f"{points[(*frame, row)].tolist()}. Replace the NaN or infinity with a position."
         )
     return points
+
+
+def present(points: Floats) -> Floats:
+    """Without the missing ones."""
+    missing = np.isnan(points[:, 0])
+    return points[~missing] if missing.any() else points
 
 
 def frozen(array: _Array) -> _Array:
@@ -57,6 +70,11 @@ def unit(vectors: Floats) -> Floats:
     """Vectors scaled to length 1 along the last axis. Zero vectors stay zero."""
     size = lengths(vectors)[..., None]
     return vectors / np.where(size > 0, size, 1)
+
+
+def transformed(matrix: Floats, points: Floats) -> Floats:
+    """(n, 3) points after a (4, 4) matrix that acts on columns."""
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
 def diagonal(points: Floats) -> float:

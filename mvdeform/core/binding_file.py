@@ -7,6 +7,7 @@ import mmap
 import os
 import shutil
 import struct
+import sys
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from .cage import RestCage
 from .coordinates import has_normal_control
 from .files import PathLike, explained, replacing
 from .matrix import BoundModel
+from .memory import fits_in_memory
 from .polygons import Polygons
 
 VERSION = 1
@@ -142,7 +144,10 @@ def load(path: PathLike, verify: bool) -> BoundModel:
             raise Error(f"{path} is not a binding file. Make one with `mvdeform bind`.")
         if len(prefix) < _PREFIX.size:
             raise _damaged(path, "truncated")
-        data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        # Windows lets nobody replace a file while it is mapped.
+        whole = sys.platform == "win32" and fits_in_memory(os.fstat(file.fileno()).st_size)
+        file.seek(0)
+        data = file.read() if whole else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     _, version, header_length = _PREFIX.unpack(prefix)
     if version > VERSION:
         raise Error(
@@ -170,9 +175,10 @@ def load(path: PathLike, verify: bool) -> BoundModel:
         verify and _checksum(arrays["matrix"]) != back
     ):
         raise _damaged(path, "damaged: its checksum is wrong")
-    cage = RestCage(
-        arrays["vertices"], Polygons(arrays["face_indices"], arrays["face_sizes"].copy())
-    )
+    polygons = Polygons(arrays["face_indices"], arrays["face_sizes"].copy())
+    cage = RestCage(arrays["vertices"], polygons)
+    if len(cage.topology.corners) < len(arrays["triangles"]):  # bound with its blocks' walls
+        cage = RestCage(arrays["vertices"], polygons, keep_walls=True)
     method, points = header["method"], arrays["points"]
     controls = len(cage.vertices) + has_normal_control(method) * len(arrays["triangles"])
     if arrays["matrix"].shape != (controls, len(points)) or not np.array_equal(

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..errors import Error
 from .arrays import Floats, Ints, as_points, diagonal, frozen, lengths
+from .planar_topology import build_outline
 from .polygons import Faces, Polygons
-from .topology import Closure, build_outline, build_topology, close
+from .topology import Closure, build_topology, close
 
 _SEAM_TOLERANCE = 1e-5  # of the cage's size: how far a pose may part welded vertices
 
@@ -25,6 +26,7 @@ class RestCage:
         faces: Polygons | Faces,
         first_index: int = 0,
         closure: Closure | None = None,
+        keep_walls: bool = False,
     ) -> None:
         self.dimension = 2 if vertices.shape[1:] == (2,) else 3
         self.vertices = frozen(as_points(vertices, "the cage", self.dimension).copy())
@@ -35,7 +37,7 @@ class RestCage:
             self.topology = build_outline(self.vertices, polygons)
         else:
             closure = closure or close(self.vertices, polygons)
-            self.topology = build_topology(self.vertices, closure, first_index)
+            self.topology = build_topology(self.vertices, closure, first_index, keep_walls)
         used = self.vertices[self.topology.used_vertices()]
         self.centre: Floats = (used.min(axis=0) + used.max(axis=0)) / 2
         self.size = diagonal(used)

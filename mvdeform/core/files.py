@@ -3,9 +3,11 @@
 import errno
 import os
 import shutil
+import sys
+import unicodedata
 import uuid
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
@@ -20,7 +22,7 @@ _REMEDIES = {
     errno.ENOTDIR: "Check the path.",
     errno.EEXIST: "A file stands where the path needs a folder.",
     errno.EISDIR: "Give a file's name, not a folder's.",
-    errno.EACCES: "Check the permissions, or use another place.",
+    errno.EACCES: "Check the permissions and that no program holds it open, or use another place.",
     errno.EPERM: "Check the permissions, or use another place.",
     errno.EROFS: "Use another place.",
     errno.ENOSPC: "Free some disk space, or use another disk.",
@@ -59,7 +61,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     Missing folders are made, and a link is written through.
     """
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f"{_partial_stem(target)}.{uuid.uuid4().hex[:12]}.part")
+    partial = _partial_for(target)
     with explained("write", path):
         if target.exists() and not target.is_file():
             raise OSError(errno.EISDIR, "it is not a regular file")
@@ -79,6 +81,29 @@ def write_bytes(path: PathLike, data: bytes | bytearray) -> None:
         partial.write_bytes(data)
 
 
+def write_new(path: Path, data: bytes) -> bool:
+    """Write a file only if nothing has its name, even if another process tries at once."""
+    partial = _partial_for(path)
+    with explained("write", path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(data)
+            try:
+                os.link(partial, path)
+            except OSError:  # taken, or a file system without links
+                if os.path.lexists(path):
+                    return False
+                os.replace(partial, path)
+            return True
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+
+def _partial_for(target: Path) -> Path:
+    return target.with_name(f"{_partial_stem(target)}.{uuid.uuid4().hex[:12]}.part")
+
+
 def _partial_stem(target: Path) -> str:
     return f"{PARTIAL_PREFIX}{zlib.crc32(os.fsencode(target.name)):08x}"
 
@@ -93,9 +118,15 @@ def remove_partials(targets: Iterable[Path]) -> None:
                     partial.unlink()
 
 
-def identity(path: PathLike) -> str:
-    """The same text for every way to name one place."""
-    return os.path.normcase(os.path.realpath(path))
+def identity(path: PathLike) -> Hashable:
+    """The same for every way to name one file: links, and case where the system ignores it."""
+    with suppress(OSError, ValueError):
+        if (status := os.stat(path)).st_ino:
+            return status.st_dev, status.st_ino
+    name = os.path.realpath(path)
+    if sys.platform in ("darwin", "win32"):
+        return unicodedata.normalize("NFC", name).casefold()
+    return name
 
 
 def refuse_overwriting(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:

@@ -63,6 +63,19 @@ class Polygons:
         step: Ints = np.arange(len(first)) - first + 1
         return self.indices[first + step % self.sizes[self.owners]]
 
+    @property
+    def edges(self) -> Ints:
+        """(corners, 2): each corner's vertex and the next."""
+        return np.stack([self.indices, self.following], axis=1)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Polygons"]) -> "Polygons":
+        parts = [NO_FACES, *parts]
+        return cls(
+            np.concatenate([part.indices for part in parts]),
+            np.concatenate([part.sizes for part in parts]),
+        )
+
     def lists(self) -> list[list[int]]:
         flat = self.indices.tolist()
         return [
@@ -89,6 +102,11 @@ class Polygons:
             self.indices[first + np.where(faces[self.owners], -step % size, step)], self.sizes
         )
 
+    def placed(self, first: int, matrix: Floats) -> "Polygons":
+        """With vertices from `first` on, and still facing outward if `matrix` mirrors them."""
+        mirrored = np.full(len(self), np.linalg.det(matrix[:3, :3]) < 0)
+        return Polygons(self.indices + first, self.sizes).reversing(mirrored)
+
     def centres(self, vertices: Floats) -> Floats:
         """The mean point of each face, (f, 3)."""
         sums = sum_by(self.owners, vertices[self.indices], len(self))
@@ -104,3 +122,14 @@ class Polygons:
         counts = np.maximum(self.sizes - 2, 0)
         second = ranges(self.starts + 1, counts)
         return self.indices[np.stack([np.repeat(self.starts, counts), second, second + 1], axis=1)]
+
+
+NO_FACES = Polygons(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
+
+
+def strip_triangles(strips: Polygons) -> Ints:
+    """(t, 3) for strips of triangles, without the empty ones that join or turn them."""
+    counts = np.maximum(strips.sizes - 2, 0)
+    first, odd = ranges(strips.starts, counts), ranges(0 * counts, counts) % 2
+    triangles = strips.indices[np.stack([first, first + 1 + odd, first + 2 - odd], axis=1)]
+    return triangles[(triangles != triangles[:, [1, 2, 0]]).all(axis=1)]

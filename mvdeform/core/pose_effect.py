@@ -17,11 +17,13 @@ class PoseEffect:
         self, cage: RestCage, method: str, motion: Motion, rest: Floats, points: Floats
     ) -> None:
         self._cage, self._method, self._motion, self._rest = cage, method, motion, rest
-        self.points = np.where(points == rest, rest, points)  # keeps the sign of a zero
+        self.points = np.where((points == rest) | np.isnan(rest), rest, points)  # keeps their bits
 
     @cached_property
     def jacobians(self) -> Floats:
-        return Weights(self._cage, self._method, self._rest).jacobians(self._motion)[0]
+        jacobians = Weights(self._cage, self._method, self._rest).jacobians(self._motion)[0]
+        jacobians[np.isnan(self._rest[:, 0])] = np.eye(3)
+        return jacobians
 
     def elsewhere(self, points: Floats) -> "PoseEffect":
         return effect_on(points, self._cage, self._method, self._motion)

@@ -1,13 +1,14 @@
 """From faces as users give them to a closed, outward surface of triangles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import Error, counted
-from .arrays import Bools, Floats, Ints, area_vectors, diagonal, lengths, signed_volume
+from ..errors import Error, counted, warn
+from .arrays import Bools, Floats, Ints, area_vectors, diagonal, lengths
+from .blocks import is_closed, probe_faces
 from .polygons import Polygons
-from .triangulation import is_sliver, split
+from .triangulation import is_sliver, split, with_centres
 
 _WELD_DISTANCES = (1e-13, 1e-6)  # of the cage's size: copies, then seams rounded to float32
 
@@ -20,6 +21,7 @@ class Closure:
     polygons: Polygons  # the faces in their order; an ignored one has no corners
     open_edges: Ints  # (k, 2), with one face
     crowded_edges: Ints  # (k, 2), with more than two
+    shared_edges: Ints  # (k, 2): those, if all have an even number, as where blocks touch
 
     @property
     def fault_count(self) -> int:
@@ -41,26 +43,61 @@ class Topology:
         return self.nodes(vertices)[..., self.corners, :]
 
     def nodes(self, vertices: Floats) -> Floats:
-        if not len(self.fans):
-            return vertices
-        _, starts, sizes = np.unique(self.fans[:, 0], return_index=True, return_counts=True)
-        sums = np.add.reduceat(vertices[..., self.fans[:, 1], :], starts, axis=-2)
-        return np.concatenate([vertices, sums / sizes[:, None]], axis=-2)
+        return with_centres(vertices, self.fans)
 
     def used_vertices(self) -> Ints:
         nodes = np.union1d(self.corners, self.fans[:, 1])
         return nodes[nodes < len(self.merged)]
 
 
-def build_topology(vertices: Floats, closure: Closure, first_index: int = 0) -> Topology:
+def build_topology(
+    vertices: Floats, closure: Closure, first_index: int = 0, keep_walls: bool = False
+) -> Topology:
     """Orient and split the welded faces. Messages count vertices from `first_index`."""
     if closure.fault_count:
         raise Error(describe_faults(closure, first_index))
     if not closure.polygons.sizes.any():
         raise Error("The cage has no face with an area. It must be a closed surface.")
     vertices = vertices - vertices[closure.polygons.indices[0]]
-    flipped = _inward_faces(vertices, closure.polygons)
-    return Topology(closure.merged, *split(vertices, closure.polygons.reversing(flipped)), flipped)
+    polygons = closure.polygons
+    if len(closure.shared_edges):
+        walls, flipped = probe_faces(vertices, polygons, np.arange(len(polygons)))
+        polygons, flipped = polygons.keeping(~walls[polygons.owners]), flipped & ~walls
+        if walls.all() or not is_closed(polygons.reversing(flipped), np.arange(len(vertices))):
+            faulty = replace(closure, crowded_edges=closure.shared_edges)
+            raise Error(describe_faults(faulty, first_index))
+        polygons = polygons.reversing(flipped)
+    else:
+        flipped, shells = _inward_faces(vertices, polygons)
+        polygons = polygons.reversing(flipped)
+        if not keep_walls:
+            polygons = _without_walls(vertices, polygons, shells)
+    return Topology(closure.merged, *split(vertices, polygons), flipped)
+
+
+def _without_walls(vertices: Floats, polygons: Polygons, shells: Ints) -> Polygons:
+    """For shells that touch without sharing vertices."""
+    names = np.unique(shells[polygons.sizes > 0])
+    if len(names) == 1:
+        return polygons
+    centres, reach = (
+        polygons.centres(vertices),
+        _WELD_DISTANCES[-1] * diagonal(vertices[polygons.indices]),
+    )
+    near = np.zeros(len(polygons), dtype=bool)
+    for shell in names:
+        own = vertices[polygons.indices[shells[polygons.owners] == shell]]
+        within = (centres > own.min(axis=0) - reach) & (centres < own.max(axis=0) + reach)
+        near |= within.all(axis=1) & (shells != shell)
+    walls = probe_faces(vertices, polygons, np.flatnonzero(near))[0]
+    outer = polygons.keeping(~walls[polygons.owners])
+    if not walls.any() or (not walls.all() and is_closed(outer, coincident(vertices, reach))):
+        return outer
+    warn(
+        "Blocks of the cage touch on part of a face, and points between them will move unevenly. "
+        "Divide the faces there so that the blocks share whole ones, or join the blocks."
+    )
+    return polygons
 
 
 def describe_faults(closure: Closure, first_index: int) -> str:
@@ -153,12 +190,14 @@ def _closure(vertices: Floats, polygons: Polygons, merged: Ints) -> Closure:
         if not loose.any():
             loose = hollow & (np.bincount(polygons.owners, uses[edge_of] > 2, len(polygons)) > 0)
         if not loose.any():
-            return Closure(merged, polygons, edges[uses == 1], edges[uses > 2])
+            crowded, even = edges[uses > 2], not (uses % 2).any()
+            faults, shared = (crowded[:0], crowded) if even else (crowded, crowded[:0])
+            return Closure(merged, polygons, edges[uses == 1], faults, shared)
         polygons = polygons.keeping(~loose[polygons.owners])
 
 
-def _inward_faces(vertices: Floats, polygons: Polygons) -> Bools:
-    """The faces to reverse so that every shell faces away from the enclosed space."""
+def _inward_faces(vertices: Floats, polygons: Polygons) -> tuple[Bools, Ints]:
+    """The faces to reverse so that every shell faces away from the inside, and each one's shell."""
     count = len(polygons)
     a: Ints
     b: Ints
@@ -187,7 +226,7 @@ def _inward_faces(vertices: Floats, polygons: Polygons) -> Bools:
             )
         depth = sum(_holds(other, own) for key, other in shells.items() if key != shell)
         flipped[shell_of == shell] ^= bool(volume < 0) != bool(depth % 2)
-    return flipped & (polygons.sizes > 0)
+    return flipped & (polygons.sizes > 0), shell_of
 
 
 def _holds(outer: Floats, inner: Floats) -> bool:
@@ -205,38 +244,3 @@ def winding_numbers(triangles: Floats, points: Floats) -> Floats:
     ra, rb, rc = lengths(a), lengths(b), lengths(c)
     cosine = ra * rb * rc + (a * b).sum(-1) * rc + (b * c).sum(-1) * ra + (c * a).sum(-1) * rb
     return np.arctan2((np.cross(a, b) * c).sum(-1), cosine).sum(axis=1) / (2 * np.pi)
-
-
-def build_outline(vertices: Floats, loops: Polygons) -> Topology:
-    """For a cage in the plane. Sides take the place of triangles and of faces.
-
-    A loop of two vertices is one side.
-    """
-    single = (loops.sizes[loops.owners] == 2) & (
-        np.arange(len(loops.indices)) > loops.starts[loops.owners]
-    )
-    sides = np.c_[loops.indices, loops.following][~single]
-    uses = np.bincount(sides[sides[:, 0] != sides[:, 1]].reshape(-1), minlength=len(vertices))
-    if len(bad := np.flatnonzero((uses != 0) & (uses != 2))):
-        raise Error(
-            f"A planar cage must be closed polygons, but vertex {bad[0]} (counted from 0) has "
-            f"{uses[bad[0]]} sides, not 2. For a cage in space, give three coordinates."
-        )
-    size = diagonal(vertices)
-    kept = np.flatnonzero(lengths(area_vectors(vertices[sides])) > 1e-13 * size)
-    ends = vertices[sides[kept]]
-    inward = np.array([_crossings(ends, side) % 2 == 1 for side in range(len(ends))], dtype=bool)
-    corners = np.where(inward[:, None], sides[kept, ::-1], sides[kept])
-    if not len(kept) or signed_volume(vertices[corners]) <= 1e-12 * size**2:
-        raise Error(
-            "The polygon encloses nothing. Give at least three vertices that are not in a line."
-        )
-    flipped = np.isin(np.arange(len(sides)), kept[inward])
-    return Topology(np.arange(len(vertices)), corners, kept, np.zeros((0, 2), dtype=int), flipped)
-
-
-def _crossings(ends: Floats, side: int) -> int:
-    """How many other sides a ray meets that leaves this side's middle to its right."""
-    axes = np.array([ends[side, 1] - ends[side, 0], area_vectors(ends[side])])
-    (xa, xb), (ya, yb) = ((np.delete(ends, side, axis=0) - ends[side].mean(axis=0)) @ axes.T).T
-    return int(np.count_nonzero(((xa > 0) != (xb > 0)) & ((xa * yb - xb * ya) * (xa - xb) > 0)))

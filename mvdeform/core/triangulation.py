@@ -50,6 +50,15 @@ def split(vertices: Floats, polygons: Polygons) -> tuple[Ints, Ints, Ints]:
     return np.concatenate(corners)[order], np.concatenate(faces)[order], fans
 
 
+def with_centres(vertices: Floats, fans: Ints) -> Floats:
+    """(..., v, 3) vertices, followed by the centres of the fans."""
+    if not len(fans):
+        return vertices
+    _, starts, sizes = np.unique(fans[:, 0], return_index=True, return_counts=True)
+    sums = np.add.reduceat(vertices[..., fans[:, 1], :], starts, axis=-2)
+    return np.concatenate([vertices, sums / sizes[:, None]], axis=-2)
+
+
 def clip_ears(vertices: Floats, ring: Ints, normal: Floats) -> Ints:
     """Triangles, (k - 2, 3), for a polygon that winds about `normal`. Plump ears go first."""
     ring = np.roll(ring, -int(np.argmin(ring)))  # ties then fall alike wherever the ring starts

@@ -29,6 +29,7 @@ class Weights:
         self._surface = Surface(nodes, topology.corners, vertex_count, topology.fans, exact)
         self._normals = slice(vertex_count, None)
         self.control_count = vertex_count + self._method.normal_control * len(topology.corners)
+        self._missing = np.isnan(points[:, 0])
         self._refuse_far_points()
 
     def _local(self, points: Floats) -> Floats:
@@ -36,7 +37,11 @@ class Weights:
 
     def _refuse_far_points(self) -> None:
         reach, centre = _FARTHEST * self._cage.size, self._cage.centre
-        points = self._points
+        points = (
+            np.where(self._missing[:, None], centre, self._points)
+            if self._missing.any()
+            else self._points
+        )
         if points.size and max(points.max() - centre.min(), centre.max() - points.min()) > reach:
             distances = np.abs(points - centre).max(axis=1)
             if distances.max() > reach:
@@ -58,7 +63,9 @@ class Weights:
         outside = np.empty(len(points), dtype=bool)
 
         def task(block: slice) -> None:
-            tile, depth = rows(self._local(points[block]))
+            missing = self._missing[part][block]
+            tile, depth = rows(np.nan_to_num(self._local(points[block]), copy=False))
+            tile[..., missing], depth[missing] = 0, 0
             outside[block] = depth < -_OUTSIDE
             use(block, tile)
 

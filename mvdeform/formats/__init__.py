@@ -1,27 +1,44 @@
-"""Users' files. Each format is one module with a `MeshFile`, and one entry in `_READERS`."""
+"""Users' files. Each format is one module with a `MeshFile`, and one entry in `_KINDS`."""
 
 from pathlib import Path
 
+import numpy as np
+
 from ..core.arrays import Floats, as_points
+from ..core.detail import Detail
 from ..core.files import PathLike
 from ..core.polygons import Polygons
 from ..core.pose import Pose
 from ..errors import Error, warn
-from . import conversion
-from .foreign import ForeignFile
-from .gltf import GltfFile
-from .mesh_file import Deformation, MeshFile
+from .collada import ColladaFile
+from .conversion import convert, lost_parts
+from .gltf.file import GltfFile
+from .mesh_file import Deformation, Geometry, MeshFile
 from .npy import NpyFile, read_array
 from .obj import ObjFile
 from .off import OffFile
 from .ply import PlyFile
 from .pose import read_settings
+from .side_files import writing
 from .stl import StlFile
 from .table import TableFile
+from .threemf import ThreeMfFile
 from .vtk import VtkFile
 
-_KINDS = (ObjFile, PlyFile, StlFile, OffFile, GltfFile, VtkFile, NpyFile, TableFile, ForeignFile)
+_KINDS = (
+    ObjFile,
+    PlyFile,
+    StlFile,
+    OffFile,
+    GltfFile,
+    VtkFile,
+    NpyFile,
+    TableFile,
+    ThreeMfFile,
+    ColladaFile,
+)
 _READERS: dict[str, type[MeshFile]] = {suffix: kind for kind in _KINDS for suffix in kind.suffixes}
+_CREATORS = {s: kind for s, kind in _READERS.items() if s not in (".vrm", ".coff", ".noff")}
 _READERS |= {".vti": VtkFile, ".vtr": VtkFile}
 
 
@@ -33,14 +50,22 @@ def read(path: PathLike) -> MeshFile:
             f"{' '.join(_READERS)}."
         )
     mesh = kind(path)
-    if not mesh.points.size:
+    if np.isnan(mesh.points).all():
         raise mesh.error(
             "It has no vertices. Is it empty, or not the format that its extension says?"
         )
     try:
-        as_points(mesh.points, "the file")
+        as_points(mesh.points, "the file", gaps=True)
     except Error as error:
         raise mesh.error(str(error)) from None
+    if (missing := np.isnan(mesh.points[:, 0])).any() and missing[
+        corners := mesh.polygons.indices
+    ].any():
+        raise mesh.error(
+            f"Vertex {corners[missing[corners]][0] + mesh.first_index} (counted from "
+            f"{mesh.first_index}) is not finite, but a face uses it. Replace the NaN with a "
+            "position."
+        )
     return mesh
 
 
@@ -54,27 +79,30 @@ def read_pose(path: PathLike) -> Pose:
     )
 
 
-def check_writable(path: PathLike, like: MeshFile | None = None) -> None:
-    suffix = Path(path).suffix.lower()
-    if suffix not in conversion.WRITABLE and not (like and suffix in like.suffixes):
+def check_writable(path: PathLike, like: PathLike = "") -> None:
+    suffix, kind = Path(path).suffix.lower(), _READERS.get(Path(like).suffix.lower())
+    if suffix not in _CREATORS and not (kind and suffix in kind.suffixes):
         raise Error(
             f"Cannot tell the format for {path} from its extension. These can be written: "
-            f"{' '.join(conversion.WRITABLE)}."
+            f"{' '.join(_CREATORS)}."
         )
 
 
-def write(mesh: MeshFile, path: PathLike, deformation: Deformation) -> None:
-    """The same file with its points moved, or a conversion if `path` names another format."""
-    check_writable(path, mesh)
-    path = Path(path)
-    if path.suffix.lower() in mesh.suffixes:
-        mesh.write(path, deformation)
-    else:
-        conversion.convert(mesh, path, deformation)
+def write(mesh: MeshFile, path: PathLike, deformation: Deformation) -> list[Path]:
+    """The same file with its points moved, or a conversion. Returns the output's side files."""
+    check_writable(path, mesh.path)
+    with writing(Path(path)) as out:
+        if (suffix := out.path.suffix.lower()) in mesh.suffixes:
+            mesh.write(out, deformation)
+        else:
+            convert(mesh, _CREATORS[suffix], out, deformation)
+    return out.side_files
 
 
 def write_geometry(path: PathLike, points: Floats, polygons: Polygons) -> None:
     check_writable(path)
-    conversion.write_geometry(Path(path), points, polygons)
-    for lost in conversion.lost_faces(Path(path).suffix.lower(), polygons):
+    geometry = Geometry(points, polygons, Detail.of(points, polygons))
+    with writing(Path(path)) as out:
+        carried = _CREATORS[out.path.suffix.lower()].create(out, geometry)
+    for lost in lost_parts(geometry, carried):
         warn(f"{path} does not carry {lost}. Write .obj to keep them.")

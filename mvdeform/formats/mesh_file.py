@@ -1,23 +1,31 @@
 """What every format provides."""
 
-import os
-import shutil
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints, sum_by
-from ..core.files import replacing
-from ..core.polygons import Polygons
-from ..errors import Error
+from ..core.detail import Detail, Loss
+from ..core.polygons import NO_FACES, Polygons
+from ..errors import Error, counted, warn
+from .side_files import Destination
 
-NO_FACES = Polygons(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
-
-# What a file may hold besides points and faces. Conversions name those that they drop.
+# What a file may hold besides points. Conversions name those that they drop.
 COLOURS, UVS, MATERIALS, NORMALS = "colours", "texture coordinates", "materials", "normals"
+FACES, POLYGONS, COMMENTS = "faces", "polygons (they become triangles)", "comments"
+UNIT, UP, MISSING, TAG = "unit", "up axis", "missing points", "3D Slicer's tag"
+UNITS = {
+    "micron": 1e-6,
+    "millimeter": 1e-3,
+    "centimeter": 1e-2,
+    "inch": 0.0254,
+    "foot": 0.3048,
+    "meter": 1.0,
+}
 
 
 class Deformation(Protocol):
@@ -35,28 +43,68 @@ class Deformation(Protocol):
         """The same pose's effect on other points."""
 
 
+class AtRest(NamedTuple):
+    """The `Deformation` that moves nothing."""
+
+    points: Floats
+
+    @property
+    def jacobians(self) -> Floats:
+        return np.broadcast_to(np.eye(3), (len(self.points), 3, 3))
+
+    def elsewhere(self, points: Floats) -> "AtRest":
+        return AtRest(points)
+
+
+class Geometry(NamedTuple):
+    """What a new file is made from."""
+
+    points: Floats
+    polygons: Polygons
+    detail: Detail
+    comments: Sequence[str] = ()
+    unit: float | None = None  # in metres
+    up: str | None = None  # "X", "Y" or "Z"
+
+
 class MeshFile(ABC):
     """A file that can be written again with its points moved and all else as it was."""
 
     suffixes: tuple[str, ...] = ()  # those that `write` can produce
+    cell_count = 0
     first_index = 0  # the number that the format gives its first vertex
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.points: Floats = np.zeros((0, 3))
+        self.points: Floats = np.zeros((0, 3))  # NaN where a scan has none
         self.extras: set[str] = set()
-        self.parts = [path]  # the files that were read
+        self.comments: list[str] = []
+        self.unit: float | None = None
+        self.up: str | None = None
 
     @cached_property
     def polygons(self) -> Polygons:
         return NO_FACES
 
-    @abstractmethod
-    def write(self, path: Path, deformation: Deformation) -> None: ...
+    @cached_property
+    def detail(self) -> Detail:
+        return Detail.of(self.points, self.polygons)
+
+    def side_files(self) -> list[Path]:
+        """The files that it names, or for a missing one the places where it is looked for."""
+        return []
 
     def inverted_cells(self, moved: Floats) -> Ints:
         """The volume cells that these points turn inside out."""
         return np.arange(0)
+
+    @abstractmethod
+    def write(self, out: Destination, deformation: Deformation) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def create(out: Destination, geometry: Geometry) -> set[str]:
+        """Write a new file, with the points in their order. Returns what else it holds."""
 
     def error(self, problem: str) -> Error:
         return Error(f"{self.path}: {problem}")
@@ -68,19 +116,26 @@ def face_jacobians(jacobians: Floats, polygons: Polygons) -> Floats:
     return sum_by(polygons.owners, corners, len(polygons)).reshape(-1, 3, 3)
 
 
-def bring_along(name: str, source: Path, target: Path) -> bool:
-    """Copy a side file, such as a texture, from one folder to another. Never overwrites.
+def require_faces(path: Path, polygons: Polygons) -> None:
+    if not len(polygons):
+        raise Error(f"{path} can hold only faces, and the model has none. Write .ply instead.")
 
-    Returns whether the name now means the same content in both.
-    """
-    relative = Path(name.replace("\\", "/"))
-    old, new = source / relative, target / relative
-    if not os.path.isfile(old):
-        return False
-    if os.path.lexists(new):
-        return new.is_file() and (old.samefile(new) or old.read_bytes() == new.read_bytes())
-    if relative.is_absolute() or ".." in relative.parts:
-        return False
-    with replacing(new) as partial:
-        shutil.copyfile(old, partial)
-    return True
+
+def report_rounding(path: Path, loss: Loss, remedy: str = "Write .ply, .obj or .vtu") -> None:
+    """For a format that has only float32."""
+    message = (
+        f"{path} stores float32, whose precision is too coarse for this model: it lies far from "
+        f"the origin, or has very short edges. {remedy} to keep all digits."
+    )
+    if loss is Loss.RUINOUS:
+        raise Error(message)
+    if loss:
+        warn(message)
+
+
+def warn_of_inverted_cells(cells: Ints, count: int) -> None:
+    if len(cells):
+        warn(
+            f"The pose turns {len(cells)} of {counted(count, 'cell')} inside out (inverted), the "
+            f"first being cell {cells[0]}. Use a gentler pose or a finer cage."
+        )

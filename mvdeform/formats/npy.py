@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.files import explained, write_bytes
+from ..core.files import explained
 from ..errors import Error
-from .mesh_file import Deformation, MeshFile
+from .mesh_file import MISSING, Deformation, Geometry, MeshFile
+from .side_files import Destination
 
 
 def read_array(path: Path) -> np.ndarray:
@@ -42,11 +43,19 @@ class NpyFile(MeshFile):
         self._dtype = array.dtype if array.dtype.kind == "f" else np.dtype(np.float64)
         self.points = array.astype(np.float64)
 
-    def write(self, path: Path, deformation: Deformation) -> None:
-        write_bytes(path, geometry_bytes(deformation.points.astype(self._dtype)))
+    def write(self, out: Destination, deformation: Deformation) -> None:
+        with np.errstate(over="ignore"):
+            stored = deformation.points.astype(self._dtype)
+        lossy = self.detail.loss(deformation.points, stored.astype(np.float64))
+        out.write(_array_bytes(deformation.points if lossy else stored))
+
+    @staticmethod
+    def create(out: Destination, geometry: Geometry) -> set[str]:
+        out.write(_array_bytes(geometry.points))
+        return {MISSING}
 
 
-def geometry_bytes(points: Floats) -> bytes:
+def _array_bytes(points: Floats) -> bytes:
     stream = io.BytesIO()
     np.save(stream, points)
     return stream.getvalue()

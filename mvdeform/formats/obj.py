@@ -2,22 +2,45 @@
 
 import os
 import re
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, ranges, sum_by, unit
-from ..core.files import read_bytes, write_bytes
-from ..core.jacobians import carry_normals, with_lengths_of
+from ..core.arrays import Floats, Ints, ranges
+from ..core.files import read_bytes
+from ..core.jacobians import carry_normals
 from ..core.polygons import Polygons
-from .mesh_file import COLOURS, MATERIALS, NORMALS, UVS, Deformation, MeshFile, bring_along
+from .edits import Edits, edit
+from .mesh_file import (
+    COLOURS,
+    COMMENTS,
+    FACES,
+    MATERIALS,
+    MISSING,
+    NORMALS,
+    POLYGONS,
+    UVS,
+    Deformation,
+    Geometry,
+    MeshFile,
+)
+from .mtl import carry_library, library_files, library_spans
 from .numbers import rows_text
-from .text import Edits, Text, decoded
+from .shared_normals import carry_shared
+from .side_files import Destination
+from .text import Text, comment_lines
 
-# Faces that share a normal get their own once they turn further apart than this.
-_SPLIT_COSINE = np.cos(np.radians(2))
-_OTHER_STATEMENTS = {"vt": UVS, "usemtl": MATERIALS, "g": "groups", "l": "lines"}
+_OTHER_STATEMENTS = {
+    "vt": UVS,
+    "usemtl": MATERIALS,
+    "g": "groups",
+    "o": "the names of objects",
+    "l": "lines",
+    "p": "point elements",
+    "cstype": "free-form curves and surfaces",
+}
 
 
 class ObjFile(MeshFile):
@@ -39,6 +62,9 @@ class ObjFile(MeshFile):
             self.extras.add(NORMALS)
         if (text.sizes[vertex_lines] > 6).any():
             self.extras.add(COLOURS)
+        if any(text.line(line)[1:] not in (["off"], ["0"]) for line in text.lines_of("s")[:1000]):
+            self.extras.add("smoothing groups")
+        self.comments = text.comments()
 
     def _read_faces(self) -> None:
         """Corners are v, v/vt, v//vn or v/vt/vn."""
@@ -80,12 +106,14 @@ class ObjFile(MeshFile):
     def polygons(self) -> Polygons:
         return Polygons(self._corners, self._sizes)
 
-    def write(self, path: Path, deformation: Deformation) -> None:
+    def write(self, out: Destination, deformation: Deformation) -> None:
         edits = [self.text.changes(self._vertex_words, self.points, deformation.points)]
         if len(self._normals) and len(edits[0].texts):
             edits += self._normal_edits(deformation.jacobians)
-        write_bytes(path, self.text.edited(edits))
-        self._bring_materials(path.parent)
+        for start, end, name in self._libraries():
+            if (new := carry_library(out, name, self.path.parent)) != name:
+                edits.append(edit(start, end, os.fsencode(new)))
+        out.write(self.text.edited(edits))
 
     def _normal_edits(self, jacobians: Floats) -> list[Edits]:
         old = self._normals
@@ -97,62 +125,42 @@ class ObjFile(MeshFile):
                 )
             ]
 
-        # A use is a normal at a vertex.
-        keys = self._corner_normals * len(self.points) + self._corners[self._lit]
-        keys, use_of_corner = np.unique(keys, return_inverse=True)
-        normal, vertex = np.divmod(keys, len(self.points))
-        carried = carry_normals(jacobians[vertex], old[normal])
-        new = with_lengths_of(old, sum_by(normal, carried, len(old)))
-
-        astray = ((unit(carried) * unit(new)[normal]).sum(axis=1) < _SPLIT_COSINE) & carried.any(
-            axis=1
+        used, faces = self._corner_normals, self.polygons.owners[self._lit]
+        new, added, origins, choice = carry_shared(
+            jacobians, old, used, self._corners[self._lit], faces
         )
-        face, a_face = self.polygons.owners[self._lit], np.zeros(len(old), dtype=int)
-        a_face[self._corner_normals] = face
-        shared = (
-            np.bincount(self._corner_normals, face != a_face[self._corner_normals], len(old)) > 0
-        )
-        split = (shared & (np.bincount(normal, astray, len(old)) > 0))[normal]
-        first = np.r_[True, normal[1:] != normal[:-1]]
-        new[normal[split & first]] = carried[split & first]
         edits = [self.text.changes(self._normal_words, old, new)]
-        if (added := split & ~first).any():
+        if len(added):
             # Each added normal follows the one that it comes from, so later numbers shift.
-            numbers = normal + np.searchsorted(normal[added], normal) + 1
-            numbers[added] = normal[added] + np.arange(added.sum()) + 2
-            edits.append(Edits(*self._normal_spans, numbers.astype("S")[use_of_corner]))
-            places = self.text.ends[self._normal_words[normal[added], 2]]
+            numbers = used + 1 + np.where(choice < 0, np.searchsorted(origins, used), choice + 1)
+            edits.append(Edits(*self._normal_spans, numbers.astype("S")))
+            places = self.text.ends[self._normal_words[origins, 2]]
             newline = re.search(rb"\r\n|\r|\n", self.text.data)
-            lines = rows_text("vn %r %r %r\n", carried[added]).splitlines()
+            lines = rows_text("vn %r %r %r\n", added).splitlines()
             edits.append(
                 Edits(places, places, np.char.add(newline[0] if newline else b"\n", lines))
             )
         return edits
 
-    def _bring_materials(self, folder: Path) -> None:
-        """A model saved to another folder still needs its material libraries and their maps."""
-        source, text = self.path.parent, self.text
+    def _libraries(self) -> Iterator[tuple[int, int, str]]:
+        """Where the file names each material library, and the name."""
+        text = self.text
         for line in text.lines_of("mtllib"):
-            words = text.lines[line] + np.arange(1, text.sizes[line])
-            whole = text.data[text.starts[words[0]] : text.ends[words[-1]]] if len(words) else b""
-            for name in _names(whole):
-                if bring_along(name, source, folder):
-                    library = Path(name.replace("\\", "/"))
-                    data, _ = decoded(library, read_bytes(source / library))
-                    for rest in re.findall(
-                        rb"(?im)^[ \t]*(?:map_\w+|bump|disp|decal|norm|refl)[ \t]+(.*\S)", data
-                    ):
-                        for image in _names(rest):
-                            bring_along(image, source / library.parent, folder / library.parent)
+            start, end = text.ends[text.lines[line] + [0, text.sizes[line] - 1]]
+            for a, b in library_spans(statement := text.data[start:end], self.path.parent):
+                yield start + a, start + b, os.fsdecode(statement[a:b])
+
+    def side_files(self) -> list[Path]:
+        names = {name for *_, name in self._libraries()}
+        return [file for name in sorted(names) for file in library_files(name, self.path.parent)]
+
+    @staticmethod
+    def create(out: Destination, geometry: Geometry) -> set[str]:
+        out.write(obj_bytes(geometry.points, geometry.polygons, geometry.comments))
+        return {FACES, POLYGONS, COMMENTS, MISSING}
 
 
-def _names(words: bytes) -> set[str]:
-    """A statement may hold several names, or options and then one name with spaces."""
-    parts = words.replace(b"\0", b"").split()
-    tails = [b" ".join(parts[i:]) for i in range(len(parts))]
-    return {os.fsdecode(name.strip(b'"')) for name in (*parts, *tails)}
-
-
-def geometry_bytes(points: Floats, polygons: Polygons) -> bytes:
+def obj_bytes(points: Floats, polygons: Polygons, comments: Sequence[str]) -> bytes:
     faces = "".join(f"f{' %r' * size}\n" for size in polygons.sizes.tolist()).encode()
-    return rows_text("v %r %r %r\n", points) + faces % tuple((polygons.indices + 1).tolist())
+    front = comment_lines("#", comments) + rows_text("v %r %r %r\n", points)
+    return front + faces % tuple((polygons.indices + 1).tolist())

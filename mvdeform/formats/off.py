@@ -6,12 +6,24 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Floats, ranges
-from ..core.files import read_bytes, write_bytes
+from ..core.arrays import ranges
+from ..core.files import read_bytes
 from ..core.polygons import Polygons
-from .mesh_file import COLOURS, NORMALS, UVS, Deformation, MeshFile
+from .mesh_file import (
+    COLOURS,
+    COMMENTS,
+    FACES,
+    MISSING,
+    NORMALS,
+    POLYGONS,
+    UVS,
+    Deformation,
+    Geometry,
+    MeshFile,
+)
 from .numbers import rows_text
-from .text import Text
+from .side_files import Destination
+from .text import Text, comment_lines
 
 
 class OffFile(MeshFile):
@@ -44,6 +56,7 @@ class OffFile(MeshFile):
         self._corners = text.integers(words)
         known = (self._corners >= 0) & (self._corners < vertex_count)
         text.require(known, words, f"The face names a vertex outside 0 to {vertex_count - 1}.")
+        self.comments = text.comments()
         self.extras = {
             name for key, name in (("ST", UVS), ("C", COLOURS), ("N", NORMALS)) if key in prefix
         }
@@ -67,14 +80,17 @@ class OffFile(MeshFile):
     def polygons(self) -> Polygons:
         return Polygons(self._corners, self._sizes)
 
-    def write(self, path: Path, deformation: Deformation) -> None:
-        write_bytes(
-            path,
-            self._text.with_points_moved(self._words, self.points, self._normal_words, deformation),
+    def write(self, out: Destination, deformation: Deformation) -> None:
+        edits = self._text.point_edits(self._words, self.points, self._normal_words, deformation)
+        out.write(self._text.edited(edits))
+
+    @staticmethod
+    def create(out: Destination, geometry: Geometry) -> set[str]:
+        points, polygons = geometry.points, geometry.polygons
+        faces = "".join(f"{size}{' %r' * size}\n" for size in polygons.sizes.tolist()).encode()
+        header = b"OFF\n" + comment_lines("#", geometry.comments)
+        header += f"{len(points)} {len(polygons)} 0\n".encode()
+        out.write(
+            header + rows_text("%r %r %r\n", points) + faces % tuple(polygons.indices.tolist())
         )
-
-
-def geometry_bytes(points: Floats, polygons: Polygons) -> bytes:
-    faces = "".join(f"{size}{' %r' * size}\n" for size in polygons.sizes.tolist()).encode()
-    header = f"OFF\n{len(points)} {len(polygons)} 0\n".encode()
-    return header + rows_text("%r %r %r\n", points) + faces % tuple(polygons.indices.tolist())
+        return {FACES, POLYGONS, COMMENTS, MISSING}

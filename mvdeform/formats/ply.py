@@ -1,29 +1,39 @@
-"""Stanford PLY, as text and in both byte orders.
+"""Stanford PLY. Elements and properties that mean nothing here stay as they are."""
 
-Every value has a place: its word in a text file, its first byte in a binary one. Elements and
-properties that mean nothing here are stepped over, and stay as they are.
-"""
-
+import itertools
+import math
+import os
 import re
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.arrays import Floats, Ints, ranges
-from ..core.files import read_bytes, write_bytes
 from ..core.jacobians import carry_normals
-from ..core.polygons import Polygons
-from ..errors import Error
-from .mesh_file import COLOURS, NO_FACES, NORMALS, UVS, Deformation, MeshFile, face_jacobians
-from .text import Text, decoded
+from ..core.polygons import NO_FACES, Polygons, strip_triangles
+from ..errors import warn
+from .edits import edit
+from .mesh_file import (
+    COLOURS,
+    COMMENTS,
+    FACES,
+    MATERIALS,
+    MISSING,
+    NORMALS,
+    POLYGONS,
+    UVS,
+    Deformation,
+    Geometry,
+    MeshFile,
+    face_jacobians,
+    report_rounding,
+)
+from .ply_records import Change, Column, Records
+from .side_files import Destination, watched
+from .splats import carry_harmonics, carry_shapes
+from .text import comment_lines
 
-_OLD_NAMES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
-_TYPES = {**_OLD_NAMES, "float": "f4", "double": "f8"}
-_TYPES |= {np.dtype(code).name: code for code in (*_TYPES.values(), "i8", "u8")}
-_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 _NORMAL_NAMES = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"))
 _CORNER_NAMES = ("vertex_indices", "vertex_index")
 _KINDS = {
@@ -31,26 +41,10 @@ _KINDS = {
     **dict.fromkeys(("s", "t", "u", "v", "texture_u", "texture_v", "texcoord"), UVS),
     **dict.fromkeys(_NORMAL_NAMES[0] + _NORMAL_NAMES[1], NORMALS),
 }
-
-
-class _Property(NamedTuple):
-    name: str
-    dtype: np.dtype
-    count_dtype: np.dtype | None  # for a list
-
-
-class _Element(NamedTuple):
-    name: str
-    size: int
-    properties: list[_Property]
-    word: int  # where the header declares it
-
-
-class _Column(NamedTuple):
-    """A property's place in each record: that of its value, or of a list's count."""
-
-    kind: _Property
-    places: Ints
+_NAMES = {"uint8": "uchar", "uint32": "uint", "float32": "float", "float64": "double"}
+Properties = Mapping[str, np.ndarray]
+_NONE: Properties = {}
+_TEXTURE = re.compile(rb"(?i)comment[ \t]+TextureFile[ \t]+([^\r\n]*\S)")
 
 
 class PlyFile(MeshFile):
@@ -58,223 +52,150 @@ class PlyFile(MeshFile):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._data = read_bytes(path)
-        self._bytes = np.frombuffer(self._data, np.uint8)
-        self._text: Text | None = None
-        elements, place = self._read_header()
-        self._end = len(self._text.starts) if self._text else len(self._data)
-        self._columns: dict[str, dict[str, _Column]] = {}
-        for element in elements:
-            self._columns[element.name], place = self._locate(element, place)
-        if self._text and place < self._end:
-            raise self._misfit(place, "The file holds more values than its header declares")
-
-        vertex = self._columns.get("vertex", {})
-        if not all(name in vertex and not vertex[name].kind.count_dtype for name in "xyz"):
+        self._records = records = Records(path)
+        self._positions = self._columns("vertex", "xyz")
+        if not self._positions:
             raise self.error("It has no element 'vertex' with the properties x, y and z.")
-        self._positions = [vertex[name] for name in "xyz"]
-        self.points = self._vectors(self._positions, finite=True)
+        self.points = records.vectors(self._positions, finite=True)
         self.extras = {
-            _KINDS.get(name, f"the property '{name}'")
-            if element in ("vertex", "face")
-            else f"the element '{element}'"
-            for element, columns in self._columns.items()
+            _meaning(element, name)
+            for element, columns in records.elements.items()
             for name, column in columns.items()
             if name not in ("x", "y", "z", *_CORNER_NAMES) and len(column.places)
         }
+        remarks = re.findall(
+            rb"[\r\n]\s*(?:comment|obj_info)[ \t]+([^\r\n]*\S)", records.header.data
+        )
+        self.comments = [
+            each.decode(errors="replace")
+            for each in remarks
+            if not _TEXTURE.match(b"comment " + each)
+        ]
+        if self.side_files():
+            self.extras.add(MATERIALS)
         self.polygons  # noqa: B018 (reading them checks them)
 
-    def _read_header(self) -> tuple[list[_Element], int]:
-        """The elements, and the place where their data starts."""
-        data, _ = decoded(self.path, self._data)
-        end = re.search(rb"[\r\n][ \t]*end_header[ \t]*(\r\n|\r|\n|$)", data)
-        self._header = header = Text(self.path, data[: end.end() if end else 200], comments=False)
-        if not len(header.lines) or header.word(0).lower() != "ply":
-            raise self.error("It does not start with 'ply', so it is no PLY file.")
-        if not end:
-            raise self.error("Its header has no 'end_header'. Is the file cut off?")
-        elements: list[_Element] = []
-        order = None
-        for line, word in enumerate(header.lines[:-1]):
-            match header.line(line):
-                case ["format", name, *_] if name in _ORDERS:
-                    order = _ORDERS[name]
-                case ["element", name, size] if size.isdecimal():
-                    elements.append(_Element(name, int(size), [], word))
-                case ["property", "list", count, kind, name] if (
-                    order and elements and kind in _TYPES and _TYPES.get(count, "f")[0] != "f"
-                ):
-                    types = np.dtype(order + _TYPES[kind]), np.dtype(order + _TYPES[count])
-                    elements[-1].properties.append(_Property(name, *types))
-                case ["property", kind, name] if order and elements and kind in _TYPES:
-                    elements[-1].properties.append(
-                        _Property(name, np.dtype(order + _TYPES[kind]), None)
-                    )
-                case ["format" | "element" | "property", *_] as words:
-                    raise header.error(
-                        word, f"{' '.join(words)!r} is not a valid declaration here."
-                    )
-        if order == "=":
-            self._text = Text(self.path, self._data, comments=False)
-            return elements, len(header.starts)
-        # After a header with bare CRs, a line feed is already data.
-        return elements, end.end() - (end[1] == b"\r\n" and data[end.start()] == 13)
+    def _columns(self, element: str, names: Iterable[str]) -> list[Column]:
+        """All of these, or none."""
+        found = [self._records.elements.get(element, {}).get(name) for name in names]
+        columns = [column for column in found if column and not column.kind.count_dtype]
+        return columns if len(columns) == len(found) else []
 
-    def _width(self, dtype: np.dtype) -> int:
-        return 1 if self._text else dtype.itemsize
+    def _numbered(self, prefix: str) -> list[Column]:
+        count = sum(name.startswith(prefix) for name in self._records.elements["vertex"])
+        return self._columns("vertex", [f"{prefix}{i}" for i in range(count)])
 
-    def _locate(self, element: _Element, start: int) -> tuple[dict[str, _Column], int]:
-        """An element's columns, and the place after it."""
-        least = sum(self._width(kind.count_dtype or kind.dtype) for kind in element.properties)
-        if start + least * element.size > self._end:
-            raise self._too_short(element)
-        if not element.size or not least:
-            return {kind.name: _Column(kind, np.arange(0)) for kind in element.properties}, start
-
-        # Most files have records of one length. Lists of mixed lengths take the slow walk.
-        first, end = self._walk(element, start, 1)
-        stride, end = end - start, start + (end - start) * element.size
-        places: Ints = first + stride * np.arange(element.size if end <= self._end else 0)[:, None]
-        if not len(places) or not all(
-            self._all_alike(places[:, i], kind.count_dtype)
-            for i, kind in enumerate(element.properties)
-            if kind.count_dtype
-        ):
-            places, end = self._walk(element, start, element.size)
-        return {
-            kind.name: _Column(kind, places[:, i]) for i, kind in enumerate(element.properties)
-        }, end
-
-    def _all_alike(self, places: Ints, dtype: np.dtype) -> bool:
-        try:
-            counts = self._values(places, dtype)
-        except Error:
-            return False
-        return bool((counts == counts[0]).all())
-
-    def _walk(self, element: _Element, place: int, count: int) -> tuple[Ints, int]:
-        places = []
-        for _ in range(count):
-            for kind in element.properties:
-                places.append(place)
-                width = self._width(kind.count_dtype or kind.dtype)
-                if kind.count_dtype and place + width <= self._end:
-                    width += self._list_length(place, kind.count_dtype) * self._width(kind.dtype)
-                place += width
-            if place > self._end:
-                raise self._too_short(element)
-        return np.array(places).reshape(count, -1), place
-
-    def _list_length(self, place: int, dtype: np.dtype) -> int:
-        if not self._text:
-            return int.from_bytes(
-                self._data[place : place + dtype.itemsize],
-                "big" if dtype.str[0] == ">" else "little",
+    def _lists(self, element: str, lowest: int = 0) -> Polygons:
+        found = self._records.elements.get(element, {})
+        column = next((found[name] for name in _CORNER_NAMES if name in found), None)
+        if column is None or column.kind.count_dtype is None:
+            return NO_FACES
+        corners, sizes, places = self._records.lists(column)
+        lists = Polygons(corners, sizes)
+        if len(bad := np.flatnonzero((corners < lowest) | (corners >= len(self.points)))):
+            raise self._records.error(
+                f"Face {lists.owners[bad[0]]} names a vertex outside 0 to {len(self.points) - 1}.",
+                places[bad[0]],
             )
-        if not (word := self._text.word(place)).isdecimal():
-            raise self._misfit(place, f"{word[:40]!r} is not the length of a list")
-        return int(word)
-
-    def _too_short(self, element: _Element) -> Error:
-        return self._header.error(
-            element.word,
-            f"The header claims {element.size:,} of '{element.name}', more than the file holds. "
-            "It is cut off or damaged: export it again.",
-        )
-
-    def _misfit(self, word: int, problem: str) -> Error:
-        assert self._text is not None
-        return self._text.error(
-            word, f"{problem}. Check the counts, and the lines before this one."
-        )
-
-    def _values(self, places: Ints, dtype: np.dtype, finite: bool = False) -> Any:
-        if self._text:
-            return (
-                self._text.floats(places, finite)
-                if dtype.kind == "f"
-                else self._text.integers(places)
-            )
-        values = sliding_window_view(self._bytes, dtype.itemsize)[places].view(dtype)[:, 0]
-        with np.errstate(invalid="ignore"):
-            return values.astype(np.float64 if dtype.kind == "f" else np.int64)
-
-    def _vectors(self, columns: list[_Column], finite: bool = False) -> Floats:
-        parts = [self._values(column.places, column.kind.dtype, finite) for column in columns]
-        return np.stack(parts, axis=1).astype(np.float64)
+        return lists
 
     @cached_property
     def polygons(self) -> Polygons:
-        face = self._columns.get("face", {})
-        column = next((face[name] for name in _CORNER_NAMES if name in face), None)
-        if column is None or column.kind.count_dtype is None:
-            return NO_FACES
-        sizes = self._values(column.places, column.kind.count_dtype)
-        places = np.repeat(column.places + self._width(column.kind.count_dtype), sizes)
-        places += ranges(0 * sizes, sizes) * self._width(column.kind.dtype)
-        corners = self._values(places, column.kind.dtype)
-        if not (known := (corners >= 0) & (corners < len(self.points))).all():
-            face_number = np.repeat(np.arange(len(sizes)), sizes)[np.argmin(known)]
-            problem = f"Face {face_number} names a vertex outside 0 to {len(self.points) - 1}."
-            raise (
-                self._text.error(places[np.argmin(known)], problem)
-                if self._text
-                else self.error(problem)
-            )
-        return Polygons(corners.astype(np.int64), sizes)
+        strips = self._lists("tristrips", lowest=-1)  # -1 starts a new strip
+        kept = strips.indices >= 0
+        sizes = np.bincount((strips.owners + np.cumsum(~kept))[kept])
+        triangles = strip_triangles(Polygons(strips.indices[kept], sizes))
+        return Polygons.joined([self._lists("face"), Polygons.triangles(triangles)])
 
-    def write(self, path: Path, deformation: Deformation) -> None:
-        if any(column.kind.dtype.kind != "f" for column in self._positions):
-            raise self.error(
-                "Its positions are whole numbers and cannot move. Write another format."
-            )
-        changes = [(self._positions, self.points, deformation.points)]
-        for element in ("vertex", "face"):
-            for names in _NORMAL_NAMES:
-                found = self._columns.get(element, {})
-                columns = [
-                    found[name]
-                    for name in names
-                    if name in found and found[name].kind.dtype.kind == "f"
-                ]
-                if len(columns) == 3 and (element == "vertex" or len(self.polygons)):
-                    jacobians, old = deformation.jacobians, self._vectors(columns)
-                    if element == "face":
-                        jacobians = face_jacobians(jacobians, self.polygons)
-                    changes.append((columns, old, carry_normals(jacobians, old)))
-        if text := self._text:
-            places = [
-                np.stack([column.places for column in change[0]], axis=1) for change in changes
-            ]
-            write_bytes(
-                path,
-                text.edited(
-                    text.changes(at, *change[1:])
-                    for at, change in zip(places, changes, strict=True)
-                ),
-            )
+    def _textures(self) -> list[re.Match[bytes]]:
+        return list(_TEXTURE.finditer(self._records.header.data))
+
+    def side_files(self) -> list[Path]:
+        names = [os.fsdecode(found[1]) for found in self._textures()]
+        return [file for name in names for file in watched(name, self.path.parent)]
+
+    def write(self, out: Destination, deformation: Deformation) -> None:
+        splats = list(self._splat_changes(deformation))
+        changes = [Change(self._positions, self.points, deformation.points), *splats]
+        changes += self._normal_changes(deformation)
+        narrow = [column for column in self._positions if column.kind.dtype.itemsize < 8]
+        widened = []
+        if not np.array_equal(deformation.points, self.points, equal_nan=True):
+            widened = [column for column in self._positions if column.kind.dtype.kind != "f"]
+            if narrow and not widened and (loss := self.detail.loss(deformation.points)):
+                if splats:  # their viewers read nothing else
+                    report_rounding(out.path, loss, "Keep the pose nearer to the origin")
+                else:
+                    widened = narrow
+        textures = [
+            edit(*found.span(1), os.fsencode(out.carry(os.fsdecode(found[1]), self.path.parent)))
+            for found in self._textures()
+        ]
+        out.write(self._records.edited(changes, widened, textures))
+
+    def _normal_changes(self, deformation: Deformation) -> Iterator[Change]:
+        for element, names in itertools.product(("vertex", "face"), _NORMAL_NAMES):
+            columns = self._columns(element, names)
+            if not columns or not (old := self._records.vectors(columns)).any():
+                continue
+            jacobians = deformation.jacobians
+            if element == "face":
+                jacobians = face_jacobians(jacobians, self._lists("face"))
+            if any(column.kind.dtype.kind != "f" for column in columns):
+                warn(f"The normals of {self.path} are whole numbers, and stay as they are.")
+            elif len(jacobians) == len(old):
+                yield Change(columns, old, carry_normals(jacobians, old))
+
+    def _splat_changes(self, deformation: Deformation) -> Iterator[Change]:
+        scales, turns, harmonics = map(self._numbered, ("scale_", "rot_", "f_rest_"))
+        if len(scales) not in (2, 3) or len(turns) != 4:
             return
-        data = self._bytes.copy()
-        for columns, _, new in changes:
-            for column, values in zip(columns, new.T, strict=True):
-                packed = values.astype(column.kind.dtype)[:, None].view(np.uint8)
-                data[column.places[:, None] + np.arange(packed.shape[1])] = packed
-        write_bytes(path, data.tobytes())
+        if any(column.kind.dtype.kind != "f" for column in scales + turns + harmonics):
+            raise self.error("Its splats are packed into whole numbers. Export them as floats.")
+        old_scales, old_turns = map(self._records.vectors, (scales, turns))
+        new_scales, new_turns = carry_shapes(deformation.jacobians, old_scales, old_turns)
+        yield Change(scales, old_scales, new_scales)
+        yield Change(turns, old_turns, new_turns)
+        if harmonics:
+            if math.sqrt(len(harmonics) / 3 + 1) % 1:
+                raise self.error(
+                    f"Its {len(harmonics)} properties f_rest fit no degree of spherical harmonics."
+                )
+            old = self._records.vectors(harmonics)
+            yield Change(harmonics, old, carry_harmonics(deformation.jacobians, old))
+
+    @staticmethod
+    def create(
+        out: Destination, geometry: Geometry, vertex: Properties = _NONE, face: Properties = _NONE
+    ) -> set[str]:
+        points, polygons = geometry.points, geometry.polygons
+        vertex = {**dict(zip("xyz", points.T.astype("<f8"), strict=True)), **vertex}
+        count = np.dtype("u1" if polygons.sizes.max(initial=0) < 256 else "<u4")
+        header = [f"element vertex {len(points)}", *_declared(vertex)]
+        body = np.rec.fromarrays(list(vertex.values())).tobytes()
+        if len(polygons):
+            header.append(f"element face {len(polygons)}")
+            header += [f"property list {_NAMES[count.name]} int vertex_indices", *_declared(face)]
+            # A face's own values, and then the next one's count, go in before that one's corners.
+            others = np.rec.fromarrays([*face.values(), np.roll(polygons.sizes, -1).astype(count)])
+            ends = np.repeat(4 * np.cumsum(polygons.sizes), others.itemsize)
+            corners = polygons.indices.astype("<i4").view(np.uint8)
+            faces = np.insert(corners, ends, np.frombuffer(others.tobytes(), np.uint8))
+            body += np.roll(faces, count.itemsize).tobytes()
+        front = b"ply\nformat binary_little_endian 1.0\n" + comment_lines(
+            "comment", geometry.comments
+        )
+        out.write(front + "\n".join([*header, "end_header\n"]).encode() + body)
+        return {FACES, POLYGONS, COMMENTS, MISSING}
 
 
-def geometry_bytes(points: Floats, polygons: Polygons) -> bytes:
-    count = "uchar" if polygons.sizes.max(initial=0) < 256 else "uint"
-    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(points)}"]
-    header += [f"property double {name}" for name in "xyz"]
-    if len(polygons):
-        header += [f"element face {len(polygons)}", f"property list {count} int vertex_indices"]
-    counts = polygons.sizes.astype("<" + _TYPES[count])
-    corners = polygons.indices.astype("<i4").view(np.uint8)
-    faces = np.insert(
-        corners, np.repeat(4 * polygons.starts, counts.itemsize), counts.view(np.uint8)
-    )
-    return (
-        "\n".join([*header, "end_header\n"]).encode()
-        + points.astype("<f8").tobytes()
-        + faces.tobytes()
-    )
+def _declared(properties: Properties) -> list[str]:
+    return [f"property {_NAMES[values.dtype.name]} {name}" for name, values in properties.items()]
+
+
+def _meaning(element: str, name: str) -> str:
+    if element not in ("vertex", "face"):
+        return f"the element '{element}'"
+    if re.match(r"(scale|rot|f_dc|f_rest)_\d", name):
+        return "the splats' shapes and colours"
+    return _KINDS.get(name, f"the property '{name}'")

@@ -10,7 +10,7 @@ from ..core.files import write_bytes
 from ..core.polygons import Polygons
 from ..errors import Error
 from .numbers import parse_number
-from .obj import ObjFile, geometry_bytes
+from .obj import ObjFile, obj_bytes
 
 VERSION = 1
 
@@ -18,14 +18,13 @@ VERSION = 1
 def write_pose(
     path: Path, vertices: Floats, polygons: Polygons, method: str, offsets: Floats | None
 ) -> None:
-    lines = [f"# mvdeform pose {VERSION}", f"# mvdeform method {method}"]
+    lines = [f"mvdeform pose {VERSION}", f"mvdeform method {method}"]
     if offsets is not None:
         for face in np.flatnonzero(offsets.any(axis=1)):
             lines.append(
-                f"# mvdeform normal-offset {face + 1} "
-                + " ".join(map(repr, offsets[face].tolist()))
+                f"mvdeform normal-offset {face + 1} " + " ".join(map(repr, offsets[face].tolist()))
             )
-    write_bytes(path, "\n".join([*lines, ""]).encode() + geometry_bytes(vertices, polygons))
+    write_bytes(path, obj_bytes(vertices, polygons, lines))
 
 
 def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None]:

@@ -6,9 +6,8 @@ work is done on bytes, which lets names and comments in any legacy code page pas
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..core.arrays import Bools, Floats, Ints, ranges
 from ..core.jacobians import carry_normals
 from ..errors import Error
+from .edits import Edits, spliced
 from .mesh_file import Deformation
 from .numbers import number_texts, parse_number
 
@@ -30,14 +30,6 @@ _INVISIBLE = ("\ufeff".encode(), "\u00a0".encode())
 _SPACE = ord(" ")
 _WIDEST = 32  # characters of a number that are read in bulk
 _CHUNK = 2**16
-
-
-class Edits(NamedTuple):
-    """New texts for spans of bytes."""
-
-    starts: Ints
-    ends: Ints
-    texts: np.ndarray  # of bytes. Zero bytes in them are left out.
 
 
 def decoded(path: Path, data: bytes) -> tuple[bytes, str | None]:
@@ -55,7 +47,10 @@ def decoded(path: Path, data: bytes) -> tuple[bytes, str | None]:
 
 
 class Text:
-    """Words are numbered in order. `lines` holds each line's first word, `sizes` its count."""
+    """Words are numbered in order. `lines` holds each line's first word, `sizes` its count.
+
+    `masked` may give the data as it is to be parsed, with every byte in its place.
+    """
 
     def __init__(
         self,
@@ -64,19 +59,22 @@ class Text:
         comments: bool = True,
         separators: bytes = b"",
         continuations: bool = False,
+        masked: Callable[[bytes], bytes] = bytes,
     ) -> None:
         self.path = path
         self.data, self._encoding = decoded(path, data)
-        clean = self.data
+        clean = masked(self.data)
         if not clean.isascii():
             for invisible in _INVISIBLE:
                 clean = clean.replace(invisible, b" " * len(invisible))
         self.bytes = text = np.frombuffer(bytearray(clean + b"\n" * (_WIDEST + 1)), dtype=np.uint8)
         breaks = np.flatnonzero((text == 10) | (text == 13))
+        self._comments: tuple[Ints, Ints] = breaks[:0], breaks[:0]
         if comments and b"#" in clean:
             marks = np.flatnonzero(text == ord("#"))
             ends, first = np.unique(breaks[np.searchsorted(breaks, marks)], return_index=True)
             text[ranges(marks[first], ends - marks[first])] = _SPACE
+            self._comments = marks[first] + 1, ends
         if continuations and b"\\" in clean:
             # A backslash before a new statement ends a Windows path and continues nothing.
             for found in re.finditer(
@@ -94,6 +92,10 @@ class Text:
         self.lines, self.sizes = firsts[:-1][sizes > 0], sizes[sizes > 0]
         self.breaks, self._line_starts = breaks, self.starts[self.lines]
         self._keyword_widths = self.ends[self.lines] - self._line_starts
+
+    def comments(self) -> list[str]:
+        spans = zip(*(ends.tolist() for ends in self._comments), strict=True)
+        return [text for a, b in spans if (text := self.data[a:b].decode(errors="replace").strip())]
 
     def word(self, index: int) -> str:
         return self.data[self.starts[index] : self.ends[index]].decode(errors="replace")
@@ -136,7 +138,10 @@ class Text:
         flat, values = words.reshape(-1), np.empty(words.size)
         for first in range(0, len(flat), _CHUNK):
             values[first : first + _CHUNK] = self._floats(flat[first : first + _CHUNK])
-        if finite and len(bad := np.flatnonzero(~np.isfinite(values))):
+        bad = np.flatnonzero(~np.isfinite(values))
+        if len(bad) and words.ndim == 2:  # a point that is all NaN is missing
+            bad = bad[~np.isnan(values.reshape(-1, 3)[bad // 3]).all(axis=1)]
+        if finite and len(bad):
             vertex = f" in vertex number {bad[0] // 3 + 1}" * (words.ndim == 2)
             problem = (
                 f"{self.word(flat[bad[0]])!r}{vertex} is not finite. Replace the NaN or infinity."
@@ -157,8 +162,8 @@ class Text:
         return np.array([self._float(word) for word in words])
 
     def _float(self, index: int) -> float:
-        word = self.word(index)
-        if (value := parse_number(word)) is not None:
+        word, masked = self.word(index), self.bytes[self.starts[index] : self.ends[index]]
+        if (value := parse_number(masked.tobytes().decode(errors="replace"))) is not None:
             return value
         remedy = "Correct it, or export the file again."
         if re.fullmatch(r"[-+\d.]*,[-+\d.,eE]*", word):
@@ -196,37 +201,44 @@ class Text:
             self.starts[words[changed]], self.ends[words[changed]], number_texts(new[changed])
         )
 
-    def with_points_moved(
+    def point_edits(
         self, words: Ints, points: Floats, normals: Ints | None, deformation: Deformation
-    ) -> bytes:
-        """The file with new values in the (n, 3) words of its points and their normals."""
+    ) -> list[Edits]:
+        """New values in the (n, 3) words of the points and their normals."""
         edits = [self.changes(words, points, deformation.points)]
         if normals is not None:
             old = self.floats(normals, finite=False)
             edits.append(self.changes(normals, old, carry_normals(deformation.jacobians, old)))
-        return self.edited(edits)
+        return edits
+
+    def replacing(self, words: Ints, texts: Sequence[bytes] | np.ndarray) -> Edits:
+        return Edits(self.starts[words], self.ends[words], np.asarray(texts, dtype=bytes))
 
     def edited(self, edits: Iterable[Edits]) -> bytes:
         """The file with these spans replaced, in its own encoding."""
-        starts, ends, texts = map(np.concatenate, zip(*edits, strict=True))
-        order, source = np.argsort(starts, kind="stable"), np.frombuffer(self.data, np.uint8)
-        pieces, position = [], 0
-        for first in range(0, len(order), _CHUNK):
-            part = order[first : first + _CHUNK]
-            letters = texts[part].view(np.uint8).reshape(len(part), -1)
-            # Runs of kept bytes take turns with the old spans, and then with the new texts.
-            kept = starts[part] - np.r_[position, ends[part[:-1]]]
-            turns = np.tile([True, False], len(part))
-            old = np.repeat(turns, np.c_[kept, ends[part] - starts[part]].reshape(-1))
-            new = np.repeat(turns, np.c_[kept, np.count_nonzero(letters, axis=1)].reshape(-1))
-            piece = np.empty(len(new), dtype=np.uint8)
-            piece[new], piece[~new] = (
-                source[position : position + len(old)][old],
-                letters[letters > 0],
-            )
-            pieces.append(piece.tobytes())
-            position += len(old)
-        data = b"".join([*pieces, self.data[position:]])
-        if self._encoding:
-            return data.decode("utf-8", "surrogatepass").encode(self._encoding, "surrogatepass")
-        return data
+        return encoded(spliced(self.data, edits), self._encoding)
+
+
+def encoded(data: bytes, encoding: str | None) -> bytes:
+    """The way back from `decoded`."""
+    if encoding:
+        return data.decode("utf-8", "surrogatepass").encode(encoding, "surrogatepass")
+    return data
+
+
+def comment_lines(mark: str, comments: Sequence[str]) -> bytes:
+    """A backslash at a line's end would continue it."""
+    return "".join(f"{mark} {comment}".rstrip("\\") + "\n" for comment in comments).encode()
+
+
+def title_from(comments: Sequence[str], room: int) -> tuple[bytes, bool]:
+    """One line of at most `room` bytes, and whether it holds all the comments."""
+    title = "; ".join(comments).encode()
+    if len(title) <= room:
+        return title or b"mvdeform", True
+    return (space_tag(comments) or "mvdeform").encode(), False
+
+
+def space_tag(comments: Sequence[str]) -> str | None:
+    """What tells 3D Slicer a patient's left from right."""
+    return next((tag[0] for each in comments if (tag := re.search(r"SPACE=[A-Z]{3}", each))), None)

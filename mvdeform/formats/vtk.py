@@ -1,10 +1,11 @@
 """VTK's formats and PyVista's data sets, volume meshes included."""
 
 import errno
+import locale
 import re
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -13,13 +14,34 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from ..core.detail import Detail
 from ..core.files import read_bytes, replacing, write_bytes
 from ..core.jacobians import carry_normals
-from ..core.polygons import Polygons
-from ..errors import Error, counted, warn
-from .cells import cell_polygons, inverted_cells
-from .mesh_file import Deformation, MeshFile, face_jacobians
-from .text import Edits, Text, decoded
+from ..core.polygons import Polygons, strip_triangles
+from ..errors import Error, warn
+from .edits import Edits
+from .mesh_file import (
+    COMMENTS,
+    FACES,
+    MISSING,
+    POLYGONS,
+    TAG,
+    Deformation,
+    Geometry,
+    MeshFile,
+    face_jacobians,
+    warn_of_inverted_cells,
+)
+from .side_files import Destination
+from .text import Text, decoded, space_tag, title_from
+from .vtk_cells import (
+    BENDING,
+    cell_edges,
+    cell_polygons,
+    corner_swaps,
+    inverted_cells,
+    unbending_cells,
+)
 
 _XML_WRITERS = {".vtp": "PolyData", ".vtu": "UnstructuredGrid", ".vts": "StructuredGrid"}
 _LEGACY_COUNTS = rb"(?im)^(?:POINTS|CELLS|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS) +(\d+) +(\d*)"
@@ -45,11 +67,21 @@ class VtkFile(MeshFile):
                 clean.write_bytes(re.sub(rb'^(<\?xml[^>]*?) encoding="[^"]*"', rb"\1", data))
             self.data_set = self._read(clean if data != raw else path)
         self.points = np.array(self.data_set.points, dtype=np.float64)
-        for kind in ("point", "cell", "field"):
-            if len(getattr(self.data_set, f"{kind}_data")):
-                self.extras.add(f"{kind} data")
-        if _has_volume(self.data_set):
-            self.extras.add("volume cells")
+        self.cell_count = self.data_set.n_cells
+        fields = self.data_set.field_data
+        if path.suffix.lower() == ".vtk":
+            title = [*self._front.splitlines(), b""][1].decode(errors="replace").strip()
+            self.comments = [title] * (title not in ("", "vtk output", "mvdeform"))
+        if "SPACE" in fields:
+            self.comments.append(f"SPACE={np.ravel(fields['SPACE'])[0]}")
+        found = {
+            "point data": len(self.data_set.point_data),
+            "cell data": len(self.data_set.cell_data),
+            "field data": set(fields.keys()) - {"SPACE"},
+            "volume cells": _has_volume(self.data_set),
+            "lines": self.data_set.n_cells and _has_lines(self.data_set),
+        }
+        self.extras = {name for name, there in found.items() if there}
 
     def _refuse_large_claims(self, data: bytes) -> None:
         legacy = self.path.suffix.lower() == ".vtk"
@@ -89,22 +121,28 @@ class VtkFile(MeshFile):
     def inverted_cells(self, moved: Floats) -> Ints:
         return inverted_cells(self.data_set, moved)
 
-    def write(self, path: Path, deformation: Deformation) -> None:
-        moved = moved_data_set(self.data_set, deformation)
+    @cached_property
+    def detail(self) -> Detail:
+        return detail_of(self.data_set)
+
+    def write(self, out: Destination, deformation: Deformation) -> None:
+        moved, path = moved_data_set(self.data_set, deformation, self.detail), out.path
         if path.suffix.lower() == ".vtp" and "volume cells" in self.extras:
             warn(
                 f"{path} cannot carry volume cells, and holds only their surface. Write .vtu to "
                 "keep them."
             )
-        same_format = path.suffix.lower() == self.path.suffix.lower()
-        if (
-            same_format
-            and self._text
-            and (edits := self._text_edits(self._text, moved, deformation))
-        ):
-            write_bytes(path, self._text.edited(edits))
+        if path.suffix.lower() != self.path.suffix.lower():
+            if COMMENTS not in save_new(out, moved, self.comments) and self.comments:
+                warn(f"{path} does not carry the title {self.comments[0]!r}.")
+        elif self._text and (edits := self._text_edits(self._text, moved, deformation)):
+            out.write(self._text.edited(edits))
         else:
-            save(path, moved, self._front if same_format else b"")
+            save(path, moved, self._front)
+
+    @staticmethod
+    def create(out: Destination, geometry: Geometry) -> set[str]:
+        return save_new(out, poly_data(geometry.points, geometry.polygons), geometry.comments)
 
     def _text_edits(self, text: Text, moved: Any, deformation: Deformation) -> list[Edits]:
         """A legacy text file is edited in place, since VTK would round it to six digits."""
@@ -120,6 +158,10 @@ class VtkFile(MeshFile):
         if not points or text.line(points[-1])[-1].lower() not in ("float", "double"):
             return []
         edits = [section(points[-1], self.points, deformation.points)]
+        if moved.points.dtype != self.data_set.points.dtype:
+            edits.append(text.replacing(text.lines[points[-1:]] + 2, [b"double"]))
+        if len(chosen := unbending_cells(self.data_set, deformation.points)):
+            edits += _bending_edits(text, self.data_set, chosen)
         for kind in ("point_data", "cell_data"):
             if (old := getattr(self.data_set, kind).active_normals) is not None:
                 normals = text.lines_of("normals")
@@ -130,13 +172,38 @@ class VtkFile(MeshFile):
         return edits
 
 
+def _bending_edits(text: Text, grid: Any, chosen: Ints) -> list[Edits]:
+    cells = cell_polygons(grid)
+    if len(lines := text.lines_of("connectivity")):
+        starts = text.lines[lines[-1]] + 2 + cells.starts
+    else:  # before version 5, each cell's size comes first
+        starts = text.lines[text.lines_of("cells")[-1]] + 4 + cells.starts + np.arange(len(cells))
+    places, sources = corner_swaps(starts[chosen], cells.sizes[chosen])
+    types = text.lines[text.lines_of("cell_types")[-1]] + 2 + chosen
+    return [
+        text.replacing(places, text.integers(sources).astype("S")),
+        text.replacing(types, [b"%d" % BENDING[kind] for kind in grid.celltypes[chosen]]),
+    ]
+
+
+@contextmanager
+def _decimal_points() -> Iterator[None]:
+    """Some versions of VTK read and write numbers by the locale, and then reset it."""
+    before = locale.setlocale(locale.LC_ALL)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_ALL, before)
+
+
 @contextmanager
 def _messages() -> Iterator[list[str]]:
     """VTK reports failures as text, and carries on. The list fills when the block ends."""
     from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
     found: list[str] = []
-    with _messages_lock:
+    with _messages_lock, _decimal_points():
         window, before = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
         verbosity = vtkLogger.GetCurrentVerbosityCutoff()
         vtkOutputWindow.SetInstance(window)
@@ -160,6 +227,16 @@ def _has_volume(data_set: Any) -> bool:
     return bool(data_set.n_cells and data_set.GetMaxSpatialDimension() == 3)
 
 
+def _has_lines(data_set: Any) -> bool:
+    if data_set.IsA("vtkUnstructuredGrid"):
+        return bool(np.isin(data_set.celltypes, (3, 4, 21, 35, 68, 75)).any())
+    return bool(getattr(data_set, "n_lines", 0))
+
+
+def detail_of(data_set: Any) -> Detail:
+    return Detail(np.asarray(data_set.points, dtype=np.float64), cell_edges(data_set))
+
+
 def surface_of(data_set: Any) -> Any:
     """The boundary as PolyData, with `vtkOriginalPointIds`."""
     import pyvista as pv
@@ -177,36 +254,47 @@ def surface_polygons(data_set: Any) -> Polygons:
     import pyvista as pv
 
     if isinstance(data_set, pv.PolyData):
-        return cell_polygons((data_set.triangulate() if data_set.n_strips else data_set).GetPolys())
+        strips = Polygons.triangles(strip_triangles(cell_polygons(data_set.GetStrips())))
+        return Polygons.joined([cell_polygons(data_set.GetPolys()), strips])
     bare = data_set.copy(deep=False)
     bare.clear_data()
     surface = surface_of(bare)
     faces = surface_polygons(surface)
     if not len(faces):
         return faces
-    return Polygons(
-        np.asarray(surface["vtkOriginalPointIds"], dtype=np.int64)[faces.indices], faces.sizes
-    )
+    numbers = np.asarray(surface["vtkOriginalPointIds"], dtype=np.int64)
+    if not np.array_equal(data_set.points[numbers], surface.points):
+        from scipy.spatial import KDTree
+
+        # VTK loses the numbers where it splits cells of higher order.
+        numbers = np.asarray(KDTree(data_set.points).query(surface.points)[1])
+    return Polygons(numbers[faces.indices], faces.sizes)
 
 
-def moved_data_set(data_set: Any, deformation: Deformation) -> Any:
-    """A copy with its points and normals moved. Regular grids become structured ones."""
+def moved_data_set(data_set: Any, deformation: Deformation, detail: Detail | None = None) -> Any:
+    """A copy with its points and normals moved. Regular grids and their cells become free ones."""
     import pyvista as pv
+    from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
     regular = isinstance(data_set, pv.ImageData | pv.RectilinearGrid)
     moved = (data_set.cast_to_structured_grid() if regular else data_set).copy()
-    precision = data_set.points.dtype if data_set.points.dtype.kind == "f" else np.float64
-    moved.points = deformation.points.astype(precision)
+    single = data_set.points.dtype == np.float32
+    single = single and not (detail or detail_of(data_set)).loss(deformation.points)
+    moved.points = deformation.points.astype(np.float32 if single else np.float64)
+    if len(chosen := unbending_cells(data_set, deformation.points)):
+        cells, types = cell_polygons(moved), np.array(moved.celltypes)
+        places, sources = corner_swaps(cells.starts[chosen], cells.sizes[chosen])
+        vtk_to_numpy(moved.GetCells().GetConnectivityArray())[places] = cells.indices[sources]
+        types[chosen] = [BENDING[kind] for kind in types[chosen]]
+        faces = moved.GetPolyhedronFaceLocations(), moved.GetPolyhedronFaces()
+        moved.SetPolyhedralCells(numpy_to_vtk(types, deep=True), moved.GetCells(), *faces)
     if (normals := moved.point_data.active_normals) is not None:
         normals[:] = carry_normals(deformation.jacobians, np.asarray(normals, dtype=np.float64))
     if (normals := moved.cell_data.active_normals) is not None:
         jacobians = face_jacobians(deformation.jacobians, cell_polygons(data_set))
         normals[:] = carry_normals(jacobians, np.asarray(normals, dtype=np.float64))
-    if _has_volume(data_set) and len(cells := inverted_cells(data_set, deformation.points)):
-        warn(
-            f"The pose turns {len(cells)} of {counted(data_set.n_cells, 'cell')} inside out "
-            f"(inverted), the first being cell {cells[0]}. Use a gentler pose or a finer cage."
-        )
+    if _has_volume(data_set):
+        warn_of_inverted_cells(inverted_cells(data_set, deformation.points), data_set.n_cells)
     return moved
 
 
@@ -215,6 +303,17 @@ def poly_data(points: Floats, polygons: Polygons) -> Any:
 
     faces = np.insert(polygons.indices, polygons.starts, polygons.sizes)
     return pv.PolyData(np.array(points), faces if len(polygons) else None)
+
+
+def save_new(out: Destination, data_set: Any, comments: Sequence[str]) -> set[str]:
+    """Returns what it carries. Only the legacy format has a title."""
+    title, whole = title_from(comments, 255)
+    if out.path.suffix.lower() != ".vtk":
+        if tag := space_tag(comments):
+            data_set.field_data["SPACE"] = [tag.removeprefix("SPACE=")]
+        whole = list(comments) == [tag]
+    save(out.path, data_set, b"\n" + title)
+    return {FACES, POLYGONS, MISSING, TAG} | ({COMMENTS} if whole else set())
 
 
 def save(path: Path, data_set: Any, model_front: bytes = b"") -> None:
@@ -236,7 +335,8 @@ def save(path: Path, data_set: Any, model_front: bytes = b"") -> None:
     writer.SetDataMode(writer.Ascii if b'format="ascii"' in model_front else writer.Binary)
     writer.SetInputData(data_set)
     writer.WriteToOutputStringOn()  # on a full disk, writing a file would end the process
-    writer.Write()
+    with _messages():
+        writer.Write()
     text = writer.GetOutputString()
     write_bytes(path, text.encode() if isinstance(text, str) else text)
 

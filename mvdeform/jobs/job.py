@@ -27,6 +27,7 @@ class Job:
     normals: str | None = None
     normal_offsets: PathLike | None = None
     name: str = ""
+    dtype: str | None = None
 
     def _pose_list(self) -> Sequence[PathLike]:
         return [self.poses] if isinstance(self.poses, str | os.PathLike) else self.poses

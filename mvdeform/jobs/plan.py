@@ -11,6 +11,7 @@ import numpy as np
 from .. import formats
 from ..api.cage import Cage
 from ..api.inputs import as_normals, as_pose
+from ..caging.doubts import mirror_doubts, pose_doubts
 from ..core import binding_file
 from ..core.arrays import Floats
 from ..core.files import refuse_overwriting
@@ -38,8 +39,12 @@ class Plan:
             raise Error("Give either a rest cage or a binding file.")
         if not 0 < job.fps < np.inf:
             raise Error(f"The frame rate must be positive, not {job.fps}.")
+        if job.dtype not in (None, "float32", "float64"):
+            raise Error(f"dtype must be 'float32' or 'float64', not {job.dtype!r}.")
         self.job = job
         stored = binding_file.load(job.binding, verify=False) if job.binding else None
+        if stored and job.dtype not in (None, stored.matrix.dtype.name):
+            raise Error(f"{job.binding} holds {stored.matrix.dtype}, not {job.dtype}. Bind again.")
         self.cage = stored.cage if stored else Cage.load(job.cage or "").core
         files = job.pose_files()
         poses = [as_pose(self.cage, file) for file in files]
@@ -60,6 +65,9 @@ class Plan:
         if not frames:
             raise Error(f"{files[0]} holds no frames.")
         keys = [vertices for _, vertices, _ in frames]
+        sample = np.array(keys[:: len(keys) // 16 + 1] + keys[-1:])
+        self.doubts = [f"{files[0]}: {doubt}" for doubt in pose_doubts(self.cage, sample)]
+        self.mirror_doubts = mirror_doubts(self.cage, sample)
         if offsets := self._offsets([pose for _, _, pose in frames]):
             keys = [np.concatenate(pair) for pair in zip(keys, offsets, strict=True)]
         self.key: Callable[[int], Floats] = keys.__getitem__
@@ -107,8 +115,8 @@ class Plan:
         ):
             outputs = [Output(Path(template), range(count), True)]
         else:
-            if suffix != Path(self.job.model).suffix.lower() and suffix != ".pc2":
-                formats.check_writable(template)
+            if suffix not in (".pc2", Path(self.job.model).suffix.lower()):
+                formats.check_writable(template, self.job.model)
             if self.job.frames is not None and "{pose" in template:
                 raise Error(
                     "Frames between poses have no pose's name. Use {frame} in the output's name."

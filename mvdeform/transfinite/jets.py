@@ -45,7 +45,7 @@ class Jet:
     def map(self, linear: Callable[[Floats], Floats]) -> "Jet":
         return Jet({index: linear(term) for index, term in self.terms.items()}, self.indices)
 
-    def __getitem__(self, key: int | slice | tuple[object, ...]) -> "Jet":
+    def __getitem__(self, key: Any) -> "Jet":
         return self.map(lambda term: term[key])
 
     def _collect(self, parts: Iterable[tuple[Index, Floats]]) -> "Jet":

@@ -7,13 +7,12 @@ import numpy as np
 import pyvista as pv
 
 from ..api.inputs import is_pyvista, is_trimesh
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Ints
 from ..core.polygons import Polygons
 from ..core.topology import coincident
 from ..core.triangulation import triangulate
-from ..errors import collecting_warnings
-from ..formats import conversion, foreign, vtk
-from ..formats.mesh_file import COLOURS, MATERIALS, UVS, MeshFile
+from ..formats import looks, vtk
+from ..formats.mesh_file import COLOURS, MATERIALS, UVS, AtRest, MeshFile
 from .source import Source
 
 _SHARP_DEGREES = 40
@@ -26,23 +25,14 @@ class Appearance(NamedTuple):
     groups: Ints  # for `Shader`
 
 
-class _AtRest(NamedTuple):
-    points: Floats
-
-    @property
-    def jacobians(self) -> Floats:
-        return np.broadcast_to(np.eye(3), (len(self.points), 3, 3))
-
-    def elsewhere(self, points: Floats) -> "_AtRest":
-        return _AtRest(points)
-
-
 def appearance_of(source: Source) -> Appearance:
     mesh, texture = _coloured(source.original)
     if mesh is None:
         triangles = triangulate(source.points, source.polygons)
         mesh = vtk.poly_data(source.points, Polygons.triangles(triangles))
     mesh.points = np.array(mesh.points, dtype=np.float64)
+    if (missing := np.isnan(mesh.points[:, 0])).any():  # they are in no face
+        mesh.points = np.where(missing[:, None], mesh.points[missing.argmin()], mesh.points)
     if not mesh.GetNumberOfPolys():
         return Appearance(mesh, None, np.zeros((0, 3), dtype=int), np.arange(mesh.n_points))
     if not (mesh.point_data or mesh.cell_data):
@@ -60,9 +50,8 @@ def appearance_of(source: Source) -> Appearance:
 def _coloured(model: Any) -> tuple[pv.PolyData | None, pv.Texture | None]:
     """PolyData and a texture if the model has colours of its own."""
     if isinstance(model, MeshFile) and model.extras & {COLOURS, UVS, MATERIALS}:
-        with collecting_warnings():
-            scene = conversion.scene_with_looks(model, _AtRest(model.points))
-        model = scene and foreign.joined(scene)
+        scene = looks.scene_with_looks(model, AtRest(model.points))
+        model = scene and scene.to_geometry()
     model = getattr(model, "data_set", model)
     if is_pyvista(model):
         colours = [
@@ -80,7 +69,7 @@ def _coloured(model: Any) -> tuple[pv.PolyData | None, pv.Texture | None]:
     visual: Any = model.visual if is_trimesh(model) else None
     if not (visual and visual.kind):
         return None, None
-    mesh = conversion.poly_data_with_looks(model)
+    mesh = looks.poly_data_with_looks(model)
     if visual.kind != "texture":
         return mesh, None
     material = visual.material

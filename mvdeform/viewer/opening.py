@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..api.inputs import CageLike, MethodName, ModelLike, PoseLike, as_cage, as_pose, is_path
+from ..caging.doubts import model_doubts, pose_doubts
 from ..caging.making import cage_around
 from ..core.arrays import Floats
 from ..core.cage import RestCage
 from ..core.coordinates import find_method
 from ..core.files import PathLike, refuse_overwriting
 from ..errors import Error, collecting_warnings, warn
+from ..formats.mesh_file import MeshFile
 from ..jobs import matching_files
 from .colouring import COLOURINGS
 from .display import drawing_with, require_drawing
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
     from .session import Session
 
 _MADE_FACES = 120  # few enough handles to grasp at a glance
-_Y_IS_UP = (".obj", ".gltf", ".glb")
+_Y_IS_UP = (".obj", ".gltf", ".glb", ".vrm")
 
 
 def view(
@@ -55,6 +57,12 @@ def view(
     window_class = require_drawing(window=not pictures)
     source = source_of(model)
     editor, saved_method = (None, None) if cage is None else _editor(as_cage(cage).core, posed)
+    if isinstance(source.original, MeshFile):
+        refuse_overwriting(pictures, source.original.side_files())
+    doubts = []
+    if editor:
+        doubts = model_doubts(editor.cage, source.points)
+        doubts += pose_doubts(editor.cage, editor.state.vertices[None])
     find_method(name := method or saved_method or "mean-value")
 
     from .appearance import appearance_of
@@ -80,6 +88,7 @@ def view(
             session = Session(
                 scene, editor, Saver(source, folder, not is_path(cage)), name, colours
             )
+        warnings += doubts
         for warning in warnings:
             warn(warning)
         if screenshot:

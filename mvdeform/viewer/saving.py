@@ -5,9 +5,11 @@ import os
 from pathlib import Path
 
 from .. import formats
+from ..caging.doubts import mirror_doubts
 from ..core.coordinates import has_normal_control
 from ..core.pose import motion_of
 from ..core.pose_effect import effect_on
+from ..errors import warn
 from ..formats.mesh_file import MeshFile
 from ..formats.pose import write_pose
 from .editing import Editor
@@ -70,6 +72,8 @@ class Saver:
             state.offsets if has_normal_control(method) else None,
         )
         effect = effect_on(rest, editor.cage, method, motion)
+        for doubt in mirror_doubts(editor.cage, state.vertices[None]) if polygons else ():
+            warn(doubt)
         if isinstance(model, MeshFile):
             formats.write(model, path, effect)
         else:

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from .. import formats
-from ..api.inputs import ModelLike, is_path, mesh_of
-from ..core.arrays import Floats, as_points
-from ..core.polygons import Polygons
-from ..formats.mesh_file import NO_FACES
+from ..api.inputs import ModelLike, is_path, model_mesh
+from ..core.arrays import Floats
+from ..core.polygons import NO_FACES, Polygons
 
 
 class Source(NamedTuple):
@@ -19,5 +18,5 @@ def source_of(model: ModelLike) -> Source:
     if is_path(model):
         mesh = formats.read(model)
         return Source(mesh.points, mesh.polygons, mesh)
-    vertices, polygons = mesh_of(model, "the model")
-    return Source(as_points(vertices, "the model"), polygons or NO_FACES, model)
+    points, polygons = model_mesh(model)
+    return Source(points, polygons or NO_FACES, model)

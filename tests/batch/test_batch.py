@@ -131,11 +131,11 @@ def assert_complete(folder):
 
 
 @contextlib.contextmanager
-def process(*arguments):
+def process(*arguments, stderr=subprocess.DEVNULL):
     child = subprocess.Popen(
         [sys.executable, "-m", *map(str, arguments)],
         stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
+        stderr=stderr,
         text=True,
     )
     with child:
@@ -163,26 +163,41 @@ def test_a_killed_batch_resumes(folder):
     assert_complete(folder)
 
 
-def test_a_cluster_survives_the_loss_of_a_worker(folder):
-    long_batch(folder)
-    contact, local = (
-        folder / "scheduler.json",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
+@pytest.fixture
+def cluster(folder):
+    """A scheduler, its address, and what starts a worker."""
+    contact = folder / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with contextlib.ExitStack() as stack:
-        stack.enter_context(
+        scheduler = stack.enter_context(
             process("dask", "scheduler", *local, "--port", 0, "--scheduler-file", contact)
         )
         wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
         address = json.loads(contact.read_text())["address"]
         worker = ["dask", "worker", address, *local, "--nthreads", 1, "--no-nanny"]
-        doomed = stack.enter_context(process(*worker))
-        client = stack.enter_context(
-            process("mvdeform", "batch", folder / "jobs.toml", "--scheduler", address)
-        )
+        yield scheduler, address, lambda: stack.enter_context(process(*worker))
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(folder, cluster):
+    long_batch(folder)
+    _, address, start_worker = cluster
+    doomed = start_worker()
+    with process("mvdeform", "batch", folder / "jobs.toml", "--scheduler", address) as client:
         wait_until(lambda: list(folder.glob("out/m*_3.obj")))
         doomed.kill()
         assert len(os.listdir(folder / "out")) < 160
-        stack.enter_context(process(*worker))
+        start_worker()
         assert client.communicate(timeout=300)[0].endswith("4 of 4 jobs done.\n")
     assert_complete(folder)
+
+
+def test_the_loss_of_the_scheduler_is_one_message(folder, cluster):
+    long_batch(folder)
+    scheduler, address, start_worker = cluster
+    start_worker()
+    command = ["mvdeform", "batch", folder / "jobs.toml", "--scheduler", address]
+    with process(*command, stderr=subprocess.PIPE) as client:
+        wait_until(lambda: list(folder.glob("out/m*_3.obj")))
+        scheduler.kill()
+        (message,) = client.communicate(timeout=120)[1].splitlines()
+    assert (client.returncode, "stopped answering" in message) == (1, True)

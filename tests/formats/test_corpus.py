@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from mvdeform import formats
 
-from common import Rig
+from common import Rig, validated
 from shapes import assert_close
 
 KINDS = {"obj": 10, "ply": 6, "stl": 4, "off": 4, "gltf": 8, "vtk": 8}
@@ -93,6 +93,8 @@ def test_vtk_files_keep_their_cells_and_data(corpus, tmp_path):
 def test_conversions(corpus, tmp_path, name, suffix):
     rig = Rig(corpus / "formats" / name, tmp_path)
     output = rig.run(rig.affine, "converted" + suffix)
+    if "gl" in suffix:
+        validated(output)
     assert_same_set(
         independent_points(output), rig.affine(independent_points(rig.model)), 2e-6 * rig.size
     )

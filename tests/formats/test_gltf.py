@@ -6,18 +6,22 @@ import pyvista as pv
 
 import mvdeform as mv
 from mvdeform import formats
+from mvdeform.core.detail import Detail
 from mvdeform.core.polygons import Polygons
-from mvdeform.formats.gltf import geometry_asset
-from mvdeform.formats.gltf_asset import Asset
+from mvdeform.formats.gltf.asset import Asset
+from mvdeform.formats.gltf.file import geometry_asset
+from mvdeform.formats.mesh_file import Geometry
+from mvdeform.formats.side_files import Destination
 
-from common import Rig
+from common import Rig, area_and_volume, validated
 from shapes import AFFINE, CUBE, QUADS, assert_close
 
 QUARTER_TURN = [0, 0, 0.5**0.5, 0.5**0.5]  # about z: (x, y) goes to (-y, x)
 
 
 def box(path):
-    asset = geometry_asset(path, CUBE, Polygons.of(QUADS))
+    faces = Polygons.of(QUADS)
+    asset = geometry_asset(path, Geometry(CUBE, faces, Detail.of(CUBE, faces)))
     return asset, asset.json["meshes"][0]["primitives"][0]
 
 
@@ -38,7 +42,7 @@ def test_normals_tangents_bounds_and_shared_meshes(tmp_path):
         {"mesh": 0, "children": [1], "scale": [2, 1, 1], "extras": {"note": "Größe"}},
         {"mesh": 0, "rotation": QUARTER_TURN, "translation": [3, 0, 0]},
     ]
-    asset.save(path)
+    asset.save(Destination(path))
     world = np.r_[CUBE, CUBE[:, [1, 0, 2]] * [-1, 1, 1] + [3, 0, 0]] * [2, 1, 1]
     assert_close(formats.read(path).points, world, 1e-14)
 
@@ -62,7 +66,7 @@ def test_normals_tangents_bounds_and_shared_meshes(tmp_path):
 def test_a_morphed_shape_is_deformed_like_a_model(tmp_path):
     asset, primitive = box(path := tmp_path / "a.glb")
     primitive["targets"] = [{"POSITION": asset.add(-0.5 * CUBE)}]
-    asset.save(path)
+    asset.save(Destination(path))
     rig = Rig(path, tmp_path)
     output = rig.run(rig.bend)
     asset, primitive = reopened(output)
@@ -79,7 +83,7 @@ def test_skins_and_instances_place_vertices(tmp_path):
     asset.json["nodes"] = [
         {"mesh": 0, "scale": [1, 2, 1], "extensions": {"EXT_mesh_gpu_instancing": instances}}
     ]
-    asset.save(path)
+    asset.save(Destination(path))
     assert_close(formats.read(path).points, np.r_[CUBE, CUBE + np.array([0, 5, 0])] * [1, 2, 1], 0)
 
     primitive["attributes"] |= {
@@ -92,7 +96,7 @@ def test_skins_and_instances_place_vertices(tmp_path):
         {"translation": [1, 0, 0], "children": [1]},
     ]
     asset.json["skins"] = [{"joints": [1, 2]}]
-    asset.save(path)
+    asset.save(Destination(path))
     assert_close(formats.read(path).points, CUBE + np.array([1, 0, 0]), 0)
 
 
@@ -112,17 +116,39 @@ def test_skins_and_instances_place_vertices(tmp_path):
     ],
 )
 def test_what_is_refused(tmp_path, change, message):
-    box(path := tmp_path / "a.gltf")[0].save(path)
+    box(path := tmp_path / "a.gltf")[0].save(Destination(path))
     change(document := json.loads(path.read_text()))
     path.write_text(json.dumps(document))
     with pytest.raises(mv.Error, match=message):
         formats.read(path)
 
 
-def test_an_animated_glb_plays_in_vtk(tmp_path):
-    box(path := tmp_path / "a.glb")[0].save(path)
+def test_a_mirroring_node_keeps_its_solid_through_a_conversion(tmp_path):
+    asset, _ = box(path := tmp_path / "a.glb")
+    asset.json["nodes"][0]["scale"] = [-1, 1, 1]
+    asset.save(Destination(path))
     rig = Rig(path, tmp_path)
-    reader = pv.get_reader(rig.run(rig.affine, frames=5, fps=4)).reader
+    assert area_and_volume(formats.read(rig.run(rig.double, "a.stl"))) == pytest.approx((96, 64))
+
+
+def test_a_second_animation_is_announced(tmp_path):
+    asset, _ = box(path := tmp_path / "a.glb")
+    sampler = {"input": asset.add(np.eye(2, 1, -1), None), "output": asset.add(CUBE[:2], None)}
+    channel = {"sampler": 0, "target": {"node": 0, "path": "translation"}}
+    asset.append("animations", {"samplers": [sampler], "channels": [channel]})
+    asset.save(Destination(path))
+    rig = Rig(path, tmp_path)
+    assert len(reopened(validated(rig.run(rig.bend, frames=3)))[0].json["animations"]) == 2
+    assert "further animation" in rig.warnings[0]
+
+
+@pytest.mark.parametrize("lacking", [(), ("scene", "scenes"), ("scene", "scenes", "nodes")])
+def test_an_animated_glb_plays_in_vtk(tmp_path, lacking):
+    asset, _ = box(path := tmp_path / "a.glb")
+    asset.json = {key: value for key, value in asset.json.items() if key not in lacking}
+    asset.save(Destination(path))
+    rig = Rig(path, tmp_path)
+    reader = pv.get_reader(validated(rig.run(rig.affine, frames=5, fps=4))).reader
     reader.UpdateInformation()
     reader.EnableAnimation(0)
     reader.SetFrameRate(4)

@@ -14,9 +14,8 @@ from hypothesis import strategies as st
 import mvdeform as mv
 from mvdeform import formats
 from mvdeform.core.polygons import Polygons
-from mvdeform.formats import conversion
 
-from common import Rig
+from common import Rig, area_and_volume, saved
 from shapes import AFFINE, CUBE, QUADS, assert_close, obj_text
 
 quick = settings(
@@ -61,11 +60,6 @@ SAVINGS = {
 }
 
 
-def saved(folder, name, data):
-    (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
-    return folder / name
-
-
 @pytest.mark.parametrize("saving", SAVINGS)
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_every_way_of_saving(tmp_path, kind, saving):
@@ -98,9 +92,6 @@ def test_every_way_of_saving(tmp_path, kind, saving):
         ("a.ply", SAMPLES["ply"].replace("float z", "real z"), "line 7"),
         ("a.stl", bytes(80) + b"\xff" * 54, "4,294,967,295 triangles"),
         ("a.stl", SAMPLES["stl"].replace("vertex 1.5 0 0\n", ""), "line 2.*three vertices"),
-        ("a.csv", "1,5;2,5;3,5\n", "line 1.*decimal commas"),
-        ("a.txt", "1,5 2,5 3,5\n", "line 1.*decimal commas"),
-        ("a.csv", '"1,5","2,5","3,5"\n', "line 1.*decimal comma"),
         ("a.csv", "1,2,3\n1,,3\n4,5,6\n", "line 2.*Column 2"),
         ("a.txt", "1 5 5 5\n2 6 6 6\n3 7 7 7\n", "number the rows"),
         ("a.txt", "1 2 x\n4 5 6\n", "line 1.*'x'"),
@@ -158,7 +149,7 @@ def test_an_npy_header_that_claims_too_much_or_a_pickle_is_refused(tmp_path):
 )
 def test_any_mesh_round_trips_to_the_last_bit(tmp_path, points, faces, suffix):
     faces = [[index % len(points) for index in face] for face in faces]
-    conversion.write_geometry(path := tmp_path / f"a{suffix}", np.array(points), Polygons.of(faces))
+    formats.write_geometry(path := tmp_path / f"a{suffix}", np.array(points), Polygons.of(faces))
     mesh = formats.read(path)
     assert np.array_equal(mesh.points, points)
     assert mesh.polygons.lists() == (faces if suffix in (".obj", ".off", ".ply") else [])
@@ -293,13 +284,67 @@ def test_materials_follow_an_obj_to_another_folder_and_overwrite_nothing(tmp_pat
     folder = rig.run(rig.bend).parent
     assert (folder / "maps" / "my skin.png").read_text() == "image"
     saved(folder, "a b.mtl", "edited")
-    rig.run(rig.bend)
+    assert rig.run(rig.bend).read_text("utf-8").startswith("mtllib a b-2.mtl\n")
     assert (folder / "a b.mtl").read_text() == "edited"
 
 
-def test_trimeshs_further_formats(tmp_path):
-    trimesh.creation.box().export(tmp_path / "a.3mf")
-    rig = Rig(tmp_path / "a.3mf", tmp_path)
-    moved = trimesh.load_mesh(rig.run(rig.affine))
-    assert moved.volume == pytest.approx(np.linalg.det(AFFINE))
-    assert "rebuilt by trimesh" in rig.warnings[0]
+@pytest.mark.parametrize("binary", [False, True])
+def test_triangle_strips(tmp_path, binary):
+    strips = [0, 4, 1, 5, 3, 7, 2, 6, 0, 4, -1, 0, 1, 2, 3, -1, 4, 6, 5, 7, -1]
+    header = (
+        PLY_HEADER.replace("vertex 3", "vertex 8")
+        .replace("face", "tristrips")
+        .replace("uchar", "int")
+    )
+    body = " ".join(map(str, [*CUBE.ravel(), 21, *strips])).encode()
+    if binary:
+        header = header.replace("ascii", "binary_little_endian")
+        body = CUBE.astype("<f4").tobytes() + np.array([21, *strips], "<i4").tobytes()
+    rig = Rig(saved(tmp_path, "a.ply", header.encode() + body), tmp_path)
+    assert area_and_volume(formats.read(rig.run(rig.double, "a.stl"))) == pytest.approx((96, 64))
+
+
+@pytest.mark.parametrize("header", [b"solid a endsolid a", b"facet normal", b""])
+@pytest.mark.parametrize(("count", "padding"), [(12, b"\0\0"), (12, bytes(100)), (0, b"")])
+def test_binary_stl_with_any_header_and_padding(tmp_path, header, count, padding):
+    facets = trimesh.creation.box().export(file_type="stl")[84:]
+    data = header.ljust(80) + count.to_bytes(4, "little") + facets + padding
+    rig = Rig(saved(tmp_path, "a.stl", data), tmp_path)
+    output = rig.run(rig.double)
+    assert area_and_volume(formats.read(output)) == pytest.approx((24, 8))
+    assert (output.read_bytes()[:84], len(output.read_bytes())) == (data[:84], len(data))
+
+
+def test_a_point_cache_fits_an_stl_as_importers_merge_it(tmp_path):
+    trimesh.creation.box().export(tmp_path / "a.stl")
+    rig = Rig(tmp_path / "a.stl", tmp_path)
+    cached = np.frombuffer(rig.run(rig.double, "a.pc2").read_bytes()[32:], "<f4")
+    assert_close(cached.reshape(-1, 3), 2 * pv.read(rig.model).points, 1e-6)
+
+
+@pytest.mark.parametrize("source", [".ply", ".csv", ".npy", ".obj", ".vtp"])
+@pytest.mark.parametrize("target", [None, ".xyz", ".ply", ".glb"])
+def test_a_scan_keeps_its_missing_points(tmp_path, source, target):
+    scan = np.insert(0.5 * CUBE, [0, 5, 5], np.nan, axis=0)
+    formats.write_geometry(path := tmp_path / f"a{source}", scan, Polygons.joined([]))
+    rig = Rig(path, tmp_path)
+    moved = formats.read(rig.run(rig.bend, target and f"b{target}")).points
+    posed = rig.bend(rig.cage.vertices)
+    expected = mv.deform(0.5 * CUBE, rig.cage, posed)
+    if target != ".glb":
+        expected = np.insert(expected, [0, 5, 5], np.nan, axis=0)
+        np.testing.assert_allclose(mv.bind(path, rig.cage).deform(posed), expected, atol=1e-6)
+    np.testing.assert_allclose(moved, expected, atol=1e-6)
+    assert ["missing points" in each for each in rig.warnings] == [True] * (target == ".glb")
+    assert mv.check(path, rig.cage, posed).warnings == []
+    assert_close(mv.make_cage(path, box=1, margin=0).vertices, 0.5 * CUBE, 0)
+
+
+@pytest.mark.parametrize("source", [".obj", ".ply", ".stl", ".vtk", ".vtp", ".off", ".dae", ".3mf"])
+def test_slicers_tag_is_carried_or_named(tmp_path, source):
+    rig = Rig(saved(tmp_path, "a.obj", "# SPACE=LPS\n" + obj_text(CUBE, QUADS)), tmp_path)
+    rig = Rig(rig.run(rig.double, f"b{source}"), tmp_path)
+    assert b"SPACE=LPS" in rig.run(rig.double, "c.stl").read_bytes()[:80]
+    assert b"\ncomment SPACE=LPS\n" in rig.run(rig.double, "c.ply").read_bytes()
+    rig.run(rig.double, "c.glb")
+    assert "the tag SPACE=LPS" in rig.warnings[0]

@@ -2,23 +2,26 @@
 
 import base64
 import copy
+import functools
 import json
 import mimetypes
 import os
+import re
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
-from urllib.parse import quote, unquote, urlparse
+from typing import Any, NamedTuple, TypeAlias
+from urllib.parse import quote, unquote
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.files import identity, read_bytes, replacing, write_bytes
-from ..errors import Error
-from .mesh_file import bring_along
-from .text import decoded
+from ...core.arrays import Floats
+from ...core.files import identity, read_bytes, replacing
+from ...errors import Error
+from ..side_files import Destination, file_name, find, watched
+from ..text import decoded
 
 Json: TypeAlias = dict[str, Any]
 FLOAT, UNSIGNED_INT = 5126, 5125
@@ -26,6 +29,16 @@ VERTEX_DATA, INDEX_DATA = 34962, 34963
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", UNSIGNED_INT: "<u4", FLOAT: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 _MOST_IMPLICIT_ZEROS = 10**7
+_SIGNATURE = b"\0written by mvdeform"  # ends a .bin, so that the next run may replace it
+
+
+class Change(NamedTuple):
+    """New values for the accessor `holder[key]`."""
+
+    holder: Json
+    key: str
+    values: Floats
+    target: int | None = VERTEX_DATA
 
 
 @contextmanager
@@ -54,7 +67,7 @@ class Asset:
 
     def __init__(self, path: Path, document: Json, views: list[bytes]) -> None:
         self.path, self.json, self.views = path, document, views
-        self.parts = [path]
+        self._buffer_files: list[Path] = []
         self._embedded = True  # whether a .gltf holds its buffer as a data URI
 
     @classmethod
@@ -111,12 +124,19 @@ class Asset:
             raise Error(
                 f"{self.path} needs {uri[:80]!r}, which is no file beside it. Put the file there."
             )
-        self.parts.append(side)
+        self._buffer_files.append(side)
         return read_bytes(side)
 
     def _side_file(self, uri: str) -> Path | None:
-        side = self.path.parent / unquote(uri)
-        return side if not urlparse(uri).scheme and os.path.isfile(side) else None
+        return find(name, self.path.parent) if (name := file_name(uri)) else None
+
+    def side_files(self) -> list[Path]:
+        names = filter(
+            None, (file_name(each.get("uri", "")) for each in self.json.get("images", []))
+        )
+        return self._buffer_files + [
+            file for name in names for file in watched(name, self.path.parent)
+        ]
 
     def copy(self) -> "Asset":
         twin = copy.copy(self)
@@ -177,22 +197,29 @@ class Asset:
         self.views.append(data)
         return self.append("bufferViews", view)
 
-    def replace(self, arrays: dict[int, Floats]) -> None:
-        """New values for accessors. Views that fall free are reused, so no index changes."""
-        accessors = self.json["accessors"]
-        held = {accessors[index].get("bufferView") for index in arrays}
-        for index in arrays:
+    def assign(self, changes: Iterable[Change]) -> None:
+        """New values for accessors. One that nothing else needs keeps its index and its view."""
+        changes, accessors = list(changes), self.json["accessors"]
+        uses = Counter(_used_accessors(self.json))
+        uses.subtract(holder[key] for holder, key, _, _ in changes if key in holder)
+        kept: dict[int, Change] = {}
+        added: dict[tuple[int, bytes], int] = {}
+        for change in changes:
+            holder, key, values, target = change
+            free = key in holder and not uses[holder[key]]
+            if not (free and np.array_equal(kept.setdefault(holder[key], change).values, values)):
+                content = values.shape[1], values.tobytes()
+                holder[key] = added[content] = added.get(content) or self.add(values, target)
+        held = {accessors[index].get("bufferView") for index in kept}
+        for index in kept:
             for key in ("bufferView", "byteOffset", "sparse", "normalized"):
                 accessors[index].pop(key, None)
-        free = sorted(held - {None} - set(_mentioned_views(self.json)), reverse=True)
-        for index, values in arrays.items():
-            description, data = describe(values)
-            if free:
-                view = free.pop()
-                self.views[view], self.json["bufferViews"][view] = data, {"target": VERTEX_DATA}
-            else:
-                view = self._add_view(data, {"target": VERTEX_DATA})
-            accessors[index].update(description, bufferView=view)
+        spare = sorted(held - {None} - set(_mentioned_views(self.json)), reverse=True)
+        for index, (_, _, values, target) in kept.items():
+            (description, data), view = describe(values), {"target": target} if target else {}
+            number = spare.pop() if spare else self._add_view(data, view)
+            self.views[number], self.json["bufferViews"][number] = data, view
+            accessors[index].update(description, bufferView=number)
 
     def pack(self) -> bytes:
         """Lay all views out in one buffer."""
@@ -208,38 +235,41 @@ class Asset:
         self.json["buffers"] = [buffer | {"byteLength": len(data)}]
         return bytes(data)
 
-    def embed_images(self) -> None:
+    def place_images(self, out: Destination, embed: bool) -> None:
         for image in self.json.get("images", []):
-            side = self._side_file(image.get("uri", ""))
-            kind = image.get("mimeType") or mimetypes.guess_type(str(side))[0] or ""
-            if side and kind.startswith("image/"):
+            if not (name := file_name(image.get("uri", ""))):
+                continue
+            side = find(name, self.path.parent)
+            kind = image.get("mimeType") or mimetypes.guess_type(name)[0] or ""
+            if embed and side and kind.startswith("image/"):
                 del image["uri"]
                 image.update(mimeType=kind, bufferView=self._add_view(read_bytes(side), {}))
+            elif (new := out.carry(name, self.path.parent)) != name:
+                image["uri"] = quote(new)
 
-    def save(self, path: Path) -> None:
-        if path.suffix.lower() == ".glb":
-            self.embed_images()
-            data = self.pack()
-            write_bytes(path, self.glb_front(path) + data)
-            return
+    def save(self, out: Destination) -> None:
+        binary = out.path.suffix.lower() != ".gltf"
+        self.place_images(out, embed=binary)
         data, buffer = self.pack(), self.json["buffers"][0]
-        for image in self.json.get("images", []):
-            side = self._side_file(image.get("uri", ""))
-            if side and not bring_along(unquote(image["uri"]), self.path.parent, path.parent):
-                image["uri"] = quote(Path(os.path.relpath(side, path.parent)).as_posix())
-        if self._embedded:
+        if binary:
+            out.write(self.glb_front(out.path) + data)
+        elif self._embedded:
             buffer["uri"] = (
                 "data:application/octet-stream;base64," + base64.b64encode(data).decode()
             )
-            write_bytes(path, self._text(indent=2))
-            return
-        side = path.with_suffix(".bin")
-        while identity(side) in map(identity, self.parts):
-            side = side.with_suffix(".moved.bin")
-        buffer["uri"] = quote(side.name)
-        with replacing(path) as text_file, replacing(side) as binary_file:
-            binary_file.write_bytes(data)
-            text_file.write_bytes(self._text(indent=2))
+            out.write(self._text(indent=2))
+        else:
+            data += _SIGNATURE
+            buffer["byteLength"] = len(data)
+            if own := _own_buffer(out.path, self._buffer_files):
+                buffer["uri"] = quote(own.name)
+                out.side_files.append(own)
+                with replacing(out.path) as text_file, replacing(own) as binary_file:
+                    binary_file.write_bytes(data)
+                    text_file.write_bytes(self._text(indent=2))
+            else:
+                buffer["uri"] = quote(out.add(f"{out.path.stem}.bin", data))
+                out.write(self._text(indent=2))
 
     def _text(self, **options: Any) -> bytes:
         return json.dumps(self.json, ensure_ascii=False, **options).encode(
@@ -262,6 +292,43 @@ class Asset:
         )
 
 
+def _own_buffer(output: Path, inputs: list[Path]) -> Path | None:
+    """The .bin that an earlier run wrote for this output, unless another model uses it too."""
+    with suppress(OSError, ValueError):
+        (name,) = _buffer_names(output, output.stat().st_mtime_ns)
+        side = output.with_name(name)
+        with open(side, "rb") as file:
+            file.seek(-len(_SIGNATURE), os.SEEK_END)
+            ours = file.read() == _SIGNATURE and not side.is_symlink()
+        others = (
+            each for each in output.parent.glob("*.[gG][lL][tT][fF]") if not each.samefile(output)
+        )
+        shared = any(name in _buffer_names(each, each.stat().st_mtime_ns) for each in others)
+        if ours and not shared and identity(side) not in map(identity, inputs):
+            return side
+    return None
+
+
+@functools.lru_cache(2**12)  # frames in one folder would each read all the others
+def _buffer_names(path: Path, changed: int) -> list[str]:
+    return [
+        unquote(uri)
+        for uri in re.findall(
+            r'"uri"\s*:\s*"(?:\./)?([^"]{1,999}\.bin)"', path.read_text("utf-8", "replace")
+        )
+    ]
+
+
+def _used_accessors(document: Json) -> Iterator[int]:
+    for mesh in document.get("meshes", []):
+        for primitive in mesh["primitives"]:
+            for holder in (primitive["attributes"], *primitive.get("targets", [])):
+                yield from holder.values()
+    yield from (skin.get("inverseBindMatrices") for skin in document.get("skins", []))
+    for animation in document.get("animations", []):
+        yield from (sampler["output"] for sampler in animation["samplers"])
+
+
 def _number(text: str) -> float:
     """The format lets an index be written as 1.0."""
     value = float(text)
@@ -271,13 +338,14 @@ def _number(text: str) -> float:
 def describe(values: np.ndarray) -> tuple[Json, bytes]:
     """An accessor without its view, and its bytes."""
     component = FLOAT if values.dtype.kind == "f" else UNSIGNED_INT
-    stored = values.astype(_COMPONENTS[component])
+    with np.errstate(over="ignore"):
+        stored = values.astype(_COMPONENTS[component])
     accessor = {
         "componentType": component,
         "count": len(stored),
         "type": next(name for name, width in _WIDTHS.items() if width == stored.shape[1]),
     }
-    if np.isfinite(stored).all():
+    if len(stored) and np.isfinite(stored).all():
         accessor.update(min=stored.min(axis=0).tolist(), max=stored.max(axis=0).tolist())
     return accessor, stored.tobytes()
 

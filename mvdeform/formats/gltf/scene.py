@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, unit
-from ..errors import Error
-from .gltf_asset import Asset, Json
+from ...core.arrays import Floats, transformed
+from ...core.rotations import matrices_of
+from ...errors import Error
+from .asset import Asset, Json
 
 INSTANCING = "EXT_mesh_gpu_instancing"
 
@@ -16,11 +17,15 @@ INSTANCING = "EXT_mesh_gpu_instancing"
 class Placement(NamedTuple):
     """Vertices that one node shows, and the primitives of its mesh that use them."""
 
-    mesh: int
+    node: Json
     primitives: list[Json]
     local: Floats  # (n, 3)
-    linear: Floats  # (3, 3), from local to world space
+    matrix: Floats  # (4, 4), from local to world space
     world: Floats  # (n, 3)
+
+    @property
+    def linear(self) -> Floats:
+        return self.matrix[:3, :3]
 
 
 def separate_meshes(asset: Asset) -> bool:
@@ -63,30 +68,27 @@ def _expand_instances(asset: Asset, node: Json) -> None:
 
 def placements(asset: Asset) -> Iterator[Placement]:
     """After `separate_meshes`. A file without nodes shows its meshes as they are."""
-    meshes, worlds = asset.json.get("meshes", []), _world_matrices(asset)
+    meshes, worlds = asset.json.get("meshes", []), world_matrices(asset)
     shown = [
         (node, world)
         for node, world in zip(asset.json.get("nodes", []), worlds, strict=True)
         if "mesh" in node
     ]
     for node, world in shown or [({"mesh": mesh}, np.eye(4)) for mesh in range(len(meshes))]:
-        matrix = _skin_matrix(asset, node["skin"], worlds) if "skin" in node else world
-        linear = matrix[:3, :3]
+        matrix = skin_matrix(asset, node["skin"], worlds) if "skin" in node else world
         sharing: dict[int, list[Json]] = {}
         for primitive in meshes[node["mesh"]]["primitives"]:
             if "POSITION" in primitive["attributes"]:
                 sharing.setdefault(primitive["attributes"]["POSITION"], []).append(primitive)
         for accessor, primitives in sharing.items():
             local = asset.array(accessor)
-            yield Placement(
-                node["mesh"], primitives, local, linear, local @ linear.T + matrix[:3, 3]
-            )
+            yield Placement(node, primitives, local, matrix, transformed(matrix, local))
 
 
-def _world_matrices(asset: Asset) -> Floats:
+def world_matrices(asset: Asset) -> Floats:
     nodes = asset.json.get("nodes", [])
     children = [child for node in nodes for child in node.get("children", [])]
-    worlds = np.array([_local_matrix(node) for node in nodes]).reshape(-1, 4, 4)
+    worlds = np.array([local_matrix(node) for node in nodes]).reshape(-1, 4, 4)
     order = sorted(set(range(len(nodes))) - set(children))
     if len(set(children)) == len(children):
         for parent in order:
@@ -98,18 +100,17 @@ def _world_matrices(asset: Asset) -> Floats:
     return worlds
 
 
-def _local_matrix(node: Json) -> Floats:
+def local_matrix(node: Json) -> Floats:
     if "matrix" in node:
         return np.array(node["matrix"], dtype=float).reshape(4, 4).T
-    x, y, z, w = unit(np.array(node.get("rotation", (0, 0, 0, 1)), dtype=float))
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     matrix = np.eye(4)
-    matrix[:3, :3] = (np.eye(3) + 2 * w * cross + 2 * cross @ cross) * node.get("scale", 1)
+    turn = matrices_of(np.array(node.get("rotation", (0, 0, 0, 1)), dtype=float))
+    matrix[:3, :3] = turn * node.get("scale", 1)
     matrix[:3, 3] = node.get("translation", 0)
     return matrix
 
 
-def _skin_matrix(asset: Asset, index: int, worlds: Floats) -> Floats:
+def skin_matrix(asset: Asset, index: int, worlds: Floats) -> Floats:
     """A skinned mesh ignores its node: its root joint places it, in its bind pose."""
     skin = asset.json["skins"][index]
     joints = skin["joints"]
@@ -120,3 +121,28 @@ def _skin_matrix(asset: Asset, index: int, worlds: Floats) -> Floats:
     if "inverseBindMatrices" not in skin:
         return worlds[joints[root]]
     return worlds[joints[root]] @ asset.array(skin["inverseBindMatrices"])[root].reshape(4, 4).T
+
+
+def ensure_scene(asset: Asset) -> None:
+    """Give a bare library of meshes the nodes and the scene that show it."""
+    document = asset.json
+    if not any("mesh" in node for node in document.get("nodes", [])):
+        for mesh in range(len(document["meshes"])):
+            number = asset.append("nodes", {"mesh": mesh})
+            for scene in document.get("scenes", []):
+                scene.setdefault("nodes", []).append(number)
+    if not document.get("scenes"):
+        children = {child for node in document["nodes"] for child in node.get("children", [])}
+        roots = [number for number in range(len(document["nodes"])) if number not in children]
+        document.update(scenes=[{"nodes": roots}], scene=0)
+
+
+def shift_mesh(asset: Asset, node: Json, offset: Floats) -> None:
+    """Hand a node's mesh to a new child at this offset, which leaves its other children alone."""
+    child = {key: node.pop(key) for key in ("mesh", "weights") if key in node}
+    number = asset.append("nodes", child | {"translation": offset.tolist()})
+    node.setdefault("children", []).append(number)
+    for animation in asset.json.get("animations", []):
+        for target in (channel["target"] for channel in animation["channels"]):
+            if target["path"] == "weights" and asset.json["nodes"][target["node"]] is node:
+                target["node"] = number

@@ -1,0 +1,126 @@
+"""Finding, naming and placing the files that a model names: materials, textures and buffers.
+
+A side file goes inside the output's folder, under its own name if that is free or holds the same
+content already, and else under a numbered one. So no other model's file is replaced or borrowed.
+"""
+
+import itertools
+import os
+import posixpath
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import unquote
+
+from ..core.files import read_bytes, write_bytes, write_new
+from ..errors import warn
+
+
+def file_name(uri: str) -> str | None:
+    """What a URI names. None for data and for addresses on a network."""
+    return (
+        None if re.match(r"(?!file:)\w\w+:", uri) else unquote(uri.removeprefix("file://")) or None
+    )
+
+
+def places(name: str, *folders: Path) -> list[Path]:
+    """Where a reader would look for a name, also one from Windows or from another machine."""
+    name = name.replace("\\", "/")
+    return [folder / each for each in (name, posixpath.basename(name)) for folder in folders]
+
+
+def find(name: str, *folders: Path) -> Path | None:
+    candidates = places(name, *folders)
+    for place in candidates:
+        if os.path.isfile(place):
+            return place
+    for place in candidates:  # Windows ignores case
+        with suppress(OSError, ValueError):
+            for other in sorted(place.parent.iterdir()):
+                if other.name.casefold() == place.name.casefold() and other.is_file():
+                    return other
+    return None
+
+
+def watched(name: str, *folders: Path) -> list[Path]:
+    """The file that a name means, or where it would turn up."""
+    return [found] if (found := find(name, *folders)) else places(name, *folders)
+
+
+class Destination:
+    """An output, and the side files that it came to need."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.folder = path, path.parent
+        self.side_files: list[Path] = []
+        self.created: list[Path] = []
+
+    def write(self, data: bytes | bytearray) -> None:
+        write_bytes(self.path, data)
+
+    def reaches(self, name: str, *folders: Path) -> bool:
+        """Whether a name means from the output what it means from `folders`."""
+        if os.path.realpath(folders[0]) == os.path.realpath(self.folder):
+            return True
+        old, new = find(name, *folders), places(name, self.folder)[0]
+        return bool(old and not _is_absolute(name) and os.path.isfile(new) and old.samefile(new))
+
+    def carry(self, name: str, *folders: Path, below: str = "") -> str:
+        """Bring a file along, and return its name from the output's subfolder `below`."""
+        if not below and self.reaches(name, *folders):
+            return name
+        if (source := find(name, *folders)) is None:
+            if stranger := find(name, self.folder / below):
+                warn(
+                    f"The model names {name}, which is missing. {self.path} may show {stranger} in "
+                    "its place. Restore the file, or write to another folder."
+                )
+            return name
+        return self.add(name, read_bytes(source), below)
+
+    def add(self, name: str, data: bytes, below: str = "") -> str:
+        """Put data under this name or one like it. Returns that, as seen from `below`."""
+        wish = self.inside(name, below)
+        stem, suffix = posixpath.splitext(wish)
+        for number in itertools.count(1):
+            chosen = wish if number == 1 else f"{stem}-{number}{suffix}"
+            path = self.folder / chosen
+            if not os.path.lexists(path) and write_new(path, data):
+                self.created.append(path)
+                break
+            if path.is_file() and path.stat().st_size == len(data) and read_bytes(path) == data:
+                break
+        self.side_files.append(path)
+        relative = posixpath.relpath(f"/{chosen}", f"/{below}")
+        return name if relative == name.replace("\\", "/").removeprefix("./") else relative
+
+    def inside(self, name: str, below: str = "") -> str:
+        """The name from the output's folder, without its own folders if they lead out of that."""
+        name = name.replace("\\", "/")
+        wish = posixpath.normpath(posixpath.join(below, name))
+        parents = [self.folder / parent for parent in Path(wish).parents[:-1]]
+        if (
+            _is_absolute(name)
+            or wish.startswith("../")
+            or any(os.path.islink(each) or os.path.isfile(each) for each in parents)
+        ):
+            return posixpath.join(below, posixpath.basename(name))
+        return wish
+
+
+def _is_absolute(name: str) -> bool:
+    return bool(re.match(r"[/\\]|\w+:", name))
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Destination]:
+    """If the output fails, the side files made for it go as well."""
+    destination = Destination(path)
+    try:
+        yield destination
+    except BaseException:
+        for created in destination.created:
+            with suppress(OSError):
+                created.unlink()
+        raise

@@ -106,9 +106,10 @@ def validated(path):
     """The path of a glTF file, after the Khronos validator has found no error in it."""
     code = """
     const fs = require("fs"), file = process.argv[1], folder = require("path").dirname(file);
-    const load = async (uri) => fs.readFileSync(folder + "/" + decodeURIComponent(uri));
+    const bytes = (path) => new Uint8Array(fs.readFileSync(path));
+    const load = async (uri) => bytes(folder + "/" + decodeURIComponent(uri));
     require("gltf-validator")
-        .validateBytes(new Uint8Array(fs.readFileSync(file)), {externalResourceFunction: load})
+        .validateBytes(bytes(file), {externalResourceFunction: load})
         .then((report) => console.log(JSON.stringify(report.issues.messages)));
     """
     done = shutil.which("node") and subprocess.run(["node", "-e", code, path], capture_output=True)

@@ -24,8 +24,8 @@ from .inputs import (
     NormalsLike,
     PoseLike,
     as_cage,
-    as_motion,
     as_pose,
+    checked_motion,
     is_path,
     is_pyvista,
     is_trimesh,
@@ -78,7 +78,8 @@ def deform(
     them for frames), or an array for an array or a path. The rest is as in `Binding.deform`.
     """
     core = as_cage(cage).core
-    motion = as_motion(core, method, posed, normals, normal_offsets)
+    pose = as_pose(core, posed, normal_offsets)
+    motion = checked_motion(core, method, pose, normals, posed)
     rest = model_points(model, core.dimension)
     for doubt in model_doubts(core, rest) if is_path(model) else ():
         warn(doubt)
@@ -99,8 +100,7 @@ def deform(
     else:
         return motion.shaped(frames)
     if (is_trimesh(model) or hasattr(model, "n_strips")) and mesh_of(model, "the model")[1]:
-        posed_frames = as_pose(core, posed).vertices.reshape(-1, *core.vertices.shape)
-        for doubt in mirror_doubts(core, posed_frames):
+        for doubt in mirror_doubts(core, pose.vertices.reshape(-1, *core.vertices.shape)):
             warn(doubt)
     return meshes[0] if motion.single else meshes
 

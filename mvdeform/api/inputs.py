@@ -187,10 +187,15 @@ def as_normals(normals: NormalsLike | str) -> Normals:
 def as_motion(
     cage: RestCage, method: str, posed: PoseLike, normals: NormalsLike, offsets: ArrayLike | None
 ) -> Motion:
-    pose = as_pose(cage, posed, offsets)
-    if is_path(posed):  # a pose that a program computed is as it is meant
+    return checked_motion(cage, method, as_pose(cage, posed, offsets), normals, posed)
+
+
+def checked_motion(
+    cage: RestCage, method: str, pose: Pose, normals: NormalsLike, source: PoseLike
+) -> Motion:
+    if is_path(source):  # a pose that a program computed is as it is meant
         for doubt in pose_doubts(cage, pose.vertices.reshape(-1, *cage.vertices.shape)):
-            warn(f"{posed}: {doubt}")
+            warn(f"{source}: {doubt}")
     return motion_of(cage, method, pose.vertices, as_normals(normals), pose.normal_offsets)
 
 

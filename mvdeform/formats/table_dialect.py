@@ -8,6 +8,7 @@ _QUOTED = re.compile(rb'(?<![^\s,;|\xbf])"(?:[^"]|"")*"(?![^\s,;|])')
 _NUMBER = rb"[-+]?[\d.,]+(?:[eE][-+]?\d+)?"
 _COMMA_NUMBER = re.compile(rb"(?<![\w.,])[-+]?\d*,\d+(?:[eE][-+]?\d+)?(?![\w.,])")
 _GROUPED = re.compile(rb"[-+]?[1-9]\d{0,2},\d{3}")
+_COMMENT = re.compile(rb"(?<!\S)#(?!\d+[,;|\t])[^\r\n]*")
 _SAMPLE = 2**16
 
 
@@ -30,7 +31,7 @@ class Dialect(NamedTuple):
         if self.decimal_comma and re.fullmatch(rb"\s*%s\s*" % _NUMBER, cell):
             cell = cell.replace(b",", b".")
         hidden = rb'[\r\n#"%s]' % (re.escape(self.delimiter) or rb" \t")
-        return b" %s " % re.sub(hidden, b"_", cell.replace(b"\n", b" ") if self.delimiter else cell)
+        return b" %s " % re.sub(hidden, b"?", cell.replace(b"\n", b" ") if self.delimiter else cell)
 
     def _masked_hashes(self, found: re.Match[bytes]) -> bytes:
         """#ff0000 and the label #1 are cells. A comment follows a blank, or starts its line."""
@@ -41,7 +42,7 @@ class Dialect(NamedTuple):
 def dialect_of(data: bytes) -> Dialect:
     """By a vote among the last rows, so that no title, footer or typing error decides."""
     sample = _QUOTED.sub(lambda cell: re.sub(rb"[\s;|#]", b"", cell[0]), data[-_SAMPLE:])
-    rows = [line.strip() for line in re.sub(rb"(?<!\S)#[^\r\n]*", b"", sample).splitlines()]
+    rows = [line.strip() for line in _COMMENT.sub(b"", sample).splitlines()]
     rows = [row for row in rows if re.search(rb"\d\W.*\d", row)][-500:]
     votes = Counter(_delimiter(re.sub(rb'"[^"]*"', b'"0"', row)) for row in reversed(rows))
     delimiter = votes.most_common(1)[0][0] if votes else b""

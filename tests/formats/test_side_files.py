@@ -25,11 +25,7 @@ def png(colour):
 def textured(folder, suffix, colour, library="look.mtl", image="skin.png"):
     """A model whose side files have the same names, whatever its colour."""
     saved((folder / library).parent, image, png(colour))
-    saved(
-        folder,
-        library,
-        f"newmtl paint\nKd 1 1 1\nmap_Kd -s 1 1 1 {image}\n".replace("-s 1 1 1 ", ""),
-    )
+    saved(folder, library, f"newmtl paint\nKd 1 1 1\nmap_Kd {image}\n")
     faces = "".join(
         "f " + " ".join(f"{i + 1}/{k + 1}" for k, i in enumerate(f)) + "\n" for f in TRIANGLES
     )

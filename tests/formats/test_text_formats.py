@@ -147,6 +147,7 @@ def test_an_npy_header_that_claims_too_much_or_a_pickle_is_refused(tmp_path):
     faces=st.lists(st.lists(st.integers(0, 99), min_size=3, max_size=7), max_size=6),
     suffix=st.sampled_from([".obj", ".off", ".ply", ".csv", ".txt", ".npy"]),
 )
+@pytest.mark.filterwarnings("ignore:.*does not carry")
 def test_any_mesh_round_trips_to_the_last_bit(tmp_path, points, faces, suffix):
     faces = [[index % len(points) for index in face] for face in faces]
     formats.write_geometry(path := tmp_path / f"a{suffix}", np.array(points), Polygons.of(faces))

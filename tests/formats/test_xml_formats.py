@@ -101,7 +101,8 @@ def nested(levels):
         + "</components></object>"
         for n in range(levels)
     )
-    return f'<model><resources><object id="10">{MESH}</object>{groups}</resources><build><item objectid="{levels + 10}"/></build></model>'
+    build = f'<build><item objectid="{levels + 10}"/></build>'
+    return f'<model><resources><object id="10">{MESH}</object>{groups}</resources>{build}</model>'
 
 
 @pytest.mark.parametrize(
@@ -126,7 +127,8 @@ def test_what_is_refused(tmp_path, model, message):
 
 def source(name, values):
     return (
-        f'<source id="{name}"><float_array id="{name}-a" count="{values.size}">{" ".join(map(str, values.ravel()))}</float_array>'
+        f'<source id="{name}"><float_array id="{name}-a" count="{values.size}">'
+        f"{' '.join(map(str, values.ravel()))}</float_array>"
         f'<technique_common><accessor source="#{name}-a" count="{len(values)}" stride="3">'
         + "".join(f'<param name="{axis}" type="float"/>' for axis in "XYZ")
         + "</accessor></technique_common></source>"
@@ -146,7 +148,8 @@ DAE = f"""<?xml version="1.0" encoding="utf-8"?>
 </polylist></mesh></geometry></library_geometries>
 <library_nodes><node id="part"><scale>1 2 1</scale><instance_geometry url="#g"/></node>
 </library_nodes><library_visual_scenes><visual_scene id="s">
-<node id="a"><translate>4 0 0</translate><rotate>0 0 1 90</rotate><instance_node url="#part"/></node>
+<node id="a"><translate>4 0 0</translate><rotate>0 0 1 90</rotate>
+<instance_node url="#part"/></node>
 <node id="b"><matrix>1 0 0 0 0 1 0 5 0 0 1 0 0 0 0 1</matrix><instance_node url="#part"/></node>
 </visual_scene></library_visual_scenes><scene><instance_visual_scene url="#s"/></scene></COLLADA>"""
 

@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from common import numpy_alone, seconds, show
@@ -49,6 +50,13 @@ def main(folder: str) -> None:
     if importlib.util.find_spec("numba"):
         show("Bind with numba", seconds(bpy.ops.mvdeform.bind, 4), peer[0], "Mesh Deform")
     show("One pose", seconds(pose, 30), peer[1], "Mesh Deform")
+
+    def bind_anew(method: str) -> None:
+        cage.scale *= 1.0001  # so that the solve counts
+        bpy.ops.mvdeform.bind(method=method)
+
+    for method in ("harmonic", "smooth"):
+        show(f"Bind with {method}", seconds(partial(bind_anew, method), 3), peer[0], "Mesh Deform")
     bpy.ops.mvdeform.bind(method="hermite")
     show("One pose with Hermite", seconds(pose, 30), peer[1], "Mesh Deform")
 

@@ -1,5 +1,6 @@
 """Binding and posing: 100,000 points in a non-convex cage of 162 vertices and 320 triangles."""
 
+import itertools
 import sys
 import time
 from functools import partial
@@ -11,11 +12,16 @@ from mvdeform.caging.lattice import lattice_surface
 
 from common import lumpy_cage, numpy_alone, points_inside, seconds, show, twisted, vtk_times
 
+_SCALES = itertools.count(1, 1e-9)
+
 
 def bind_seconds(
     points: mv.ModelLike, cage: mv.Cage, method: mv.MethodName = "mean-value", repeats: int = 7
 ) -> float:
-    return seconds(lambda: mv.bind(points, mv.Cage(cage.vertices, cage.faces), method), repeats)
+    """With a cage that is new each time, so that any solve for it counts."""
+    return seconds(
+        lambda: mv.bind(points, mv.Cage(cage.vertices * next(_SCALES), cage.faces), method), repeats
+    )
 
 
 def main() -> None:
@@ -30,9 +36,9 @@ def main() -> None:
         "  in float64", seconds(lambda: mv.bind(points, cage, dtype="float64"), 7), base, "float32"
     )
     method: mv.MethodName
-    for method in ("hermite", "taylor", "green", "weighted-hermite"):
+    for method in ("hermite", "taylor", "green", "harmonic", "smooth", "weighted-hermite"):
         show(f"Bind with {method}", bind_seconds(points, cage, method, 3), base, "mean value")
-    for method in ("mean-value", "hermite"):
+    for method in ("mean-value", "hermite", "smooth"):
         work = partial(mv.bind(points, cage, method).jacobians, posed)
         show(f"Jacobians with {method}", seconds(work, 3), base, "a mean value bind")
 

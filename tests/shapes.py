@@ -6,7 +6,7 @@ import numpy as np
 
 import mvdeform as mv
 
-METHODS = ["mean-value", "hermite", "weighted-hermite", "taylor", "green"]
+METHODS = ["mean-value", "hermite", "weighted-hermite", "taylor", "green", "harmonic", "smooth"]
 CUBE = np.array(list(itertools.product([-1.0, 1.0], repeat=3)))
 QUADS = np.array(
     [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
@@ -87,4 +87,5 @@ def obj_text(vertices, faces=()):
 def assert_close(actual, expected, tolerance):
     actual, expected = np.asarray(actual), np.asarray(expected)
     assert expected.ndim == 0 or actual.shape == expected.shape
-    assert np.abs(actual - expected).max(initial=0) <= tolerance
+    error = np.abs(actual - expected).max(initial=0)
+    assert error <= tolerance, f"off by {error:.3g}"

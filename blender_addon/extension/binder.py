@@ -8,6 +8,7 @@ import numpy as np
 from bpy.types import Depsgraph, Modifier, Object
 
 from . import meshes, stored
+from .borrowing import faces_with_offsets
 from .library.core.arrays import Floats
 from .library.core.cage import RestCage
 from .library.core.coordinates import has_normal_control
@@ -64,8 +65,10 @@ class Binder:
         except Error as error:
             raise Error(f"'{cage.name}': {error} Check Cage selects the places.") from None
 
-        self._weights = Weights(self._cage, method, local @ self._space.T, exact=False)
-        shape = self._weights.control_count, len(local)
+        self._points = local @ self._space.T
+        self._weights = Weights(self._cage, method, self._points, exact=False)
+        self._borrowed = np.arange(0) if has_normal_control(method) else faces_with_offsets(cage)
+        shape = self._weights.control_count + len(self._borrowed), len(local)
         if not fits_in_memory(8 * shape[0] * shape[1]):  # once here, and once in the file
             raise Error(
                 f"The matrix needs {byte_size(4 * shape[0] * shape[1])}, too much for the free "
@@ -73,6 +76,8 @@ class Binder:
             )
         self._matrix = np.empty(shape, dtype=np.float32)
         self.done, self.total, self._slice, self._outside = 0, len(local), 1024, 0
+        self._solving = self._weights.solving()
+        self.solved: float | None = None  # the share done, while the cage is being solved for
 
     def _take_stored_rest(self, count: int) -> Floats:
         record = stored.record_of(self.model)
@@ -90,11 +95,15 @@ class Binder:
 
     def step(self) -> None:
         """About a tenth of a second's work."""
+        self.solved = next(self._solving, None)
+        if self.solved is not None:
+            return
+        own = self._matrix[: self._weights.control_count]
         started, part = (
             time.perf_counter(),
             slice(self.done, min(self.done + self._slice, self.total)),
         )
-        self._outside += int(self._weights.fill(self._matrix, part=part).sum())
+        self._outside += int(self._weights.fill(own, part=part).sum())
         self._slice = int(
             np.clip(
                 self._slice * _SLICE_SECONDS / (time.perf_counter() - started), 256, 8 * self._slice
@@ -108,8 +117,14 @@ class Binder:
                 f"The cage misses {counted(self._outside, 'vertex', 'vertices')} of "
                 f"'{self.model.name}'. They follow it by extrapolation."
             )
+        columns = self._weights.borrowed_columns(self._borrowed, np.float32)
+        self._matrix[self._weights.control_count :] = columns
         controls = stored.controls_mesh(
-            self._cage, has_normal_control(self._method), self._space, self._cage_scale
+            self._cage,
+            has_normal_control(self._method),
+            self._borrowed,
+            self._space,
+            self._cage_scale,
         )
         controls["method"], controls["rest"], controls["render_count"] = (
             self._method,
@@ -117,7 +132,9 @@ class Binder:
             self._render_count,
         )
         controls["counts"] = self.total, len(self._cage.vertices), len(self._cage.polygons)
-        stored.attach(self.model, self._cage_object, stored.weights_mesh(self._matrix), controls)
+        stored.attach(
+            self.model, self._cage_object, stored.weights_mesh(self._points, self._matrix), controls
+        )
 
 
 def _check_pair(model: Object, cage: Object) -> None:

@@ -17,6 +17,8 @@ _DESCRIPTIONS = {
     "weighted-hermite": "Mean value, corrected to follow the normals. Slow to bind",
     "taylor": "A blend of the faces' own motions. Stiff near the cage",
     "green": "Keeps shapes and details, but does not stay on the cage",
+    "harmonic": "Never reaches across a gap, such as between legs or fingers",
+    "smooth": "Like Harmonic, without the cage's creases. The best for characters",
 }
 
 
@@ -80,7 +82,9 @@ class _Binding(Operator):
         share = sum(binder.done for binder in self._binders) / sum(
             binder.total for binder in self._binders
         )
-        context.workspace.status_text_set(f"Binding: {share:.0%}.  Esc cancels")
+        solved = [binder.solved for binder in self._binders if binder.solved is not None]
+        state = f"Solving for the cage: {solved[0]:.0%}" if solved else f"Binding: {share:.0%}"
+        context.workspace.status_text_set(f"{state}.  Esc cancels")
         return {"RUNNING_MODAL"}
 
     def cancel(self, context: Context) -> None:

@@ -5,19 +5,20 @@ from typing import Any
 import bpy
 import numpy as np
 from bpy.props import EnumProperty, IntProperty
-from bpy.types import Context, Modifier, Object
+from bpy.types import Context, Object
 from mathutils import Matrix, Vector
 
 from . import meshes, stored
 from .binder import keep_kernels_outside
 from .binding_operators import models_to_bind
+from .borrowing import handle_modifiers, update_columns
 from .library.caging.collisions import outside_points, self_crossings
 from .library.caging.making import box_cage
 from .library.core.arrays import Ints, diagonal
 from .library.core.cage import RestCage
 from .library.core.topology import close
 from .library.errors import Error, counted
-from .node_groups import HANDLE, get_input, kind_of, node_group, remove_modifier, set_inputs
+from .node_groups import HANDLE, get_input, node_group, remove_modifier, set_inputs
 from .operator_base import OnBoundModels, Operator, bound_models, selected_meshes
 from .wrapping import wrap
 
@@ -202,10 +203,6 @@ def _restore(cage: Object, model: Object, rest: Any) -> None:
             handle.matrix_basis.identity()
 
 
-def handle_modifiers(cage: Object) -> list[Modifier]:
-    return [modifier for modifier in cage.modifiers if kind_of(modifier) == HANDLE]
-
-
 class MVDEFORM_OT_add_normal_handle(Operator):
     """Add an arrow whose rotation and scale act on the normals of the cage's selected faces"""
 
@@ -244,12 +241,8 @@ class MVDEFORM_OT_add_normal_handle(Operator):
         set_inputs(
             modifier, {"Handle": handle, "Faces": faces.name, "Rest": rotation.to_euler()[:]}
         )
-        if any(
-            stored.record_of(model)["method"] == "mean-value" for model in stored.models_of(cage)
-        ):
-            self.report(
-                {"WARNING"}, "Mean Value ignores normals. Bind with another method, such as Hermite"
-            )
+        for model in stored.models_of(cage):
+            update_columns(model)
 
 
 class MVDEFORM_OT_remove_normal_handles(Operator):
@@ -271,6 +264,8 @@ class MVDEFORM_OT_remove_normal_handles(Operator):
                 cage.data.attributes.remove(faces)
             remove_modifier(modifier, "Handle")
             stored.remove_unused([group, *filter(None, [handle])])
+        for model in stored.models_of(cage):
+            update_columns(model)
 
 
 CLASSES = (

@@ -2,10 +2,12 @@
 
 The stored data is two hidden meshes of loose vertices:
 
-- Weights, a vertex for each of the model's. `w0`, `w1`, ... hold three columns each.
+- Weights, a vertex for each of the model's, at rest or at zero. `w0`, `w1`, ... hold three
+  columns each.
 - Controls, a vertex for each column, at its rest value in the bind space: the model's own space
   times the linear map `space`. A normal's vertex also names its `face`, its triangle's `area`
   and its corners `a`, `b`, `c`. A corner past the cage's vertices is the centre of that face.
+  A borrowed column's triangle has three equal corners, so only its face's offset moves it.
 """
 
 from collections.abc import Callable

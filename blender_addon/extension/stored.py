@@ -7,7 +7,7 @@ import numpy as np
 from bpy.types import Depsgraph, Mesh, Modifier, Object
 
 from . import meshes
-from .library.core.arrays import Floats, area_vectors, lengths, unit
+from .library.core.arrays import Floats, Ints, area_vectors, lengths, unit
 from .library.core.cage import RestCage
 from .library.errors import Error
 from .node_groups import (
@@ -98,9 +98,17 @@ def render_warning(model: Object, bound: int, rendered: int) -> str:
     )
 
 
-def weights_mesh(matrix: Floats) -> Mesh:
-    """From the (controls, points) matrix."""
-    mesh = _loose_vertices("Mean Value Weights", np.zeros((matrix.shape[1], 3)))
+def read_weights(model: Object, count: int) -> tuple[Floats, Floats]:
+    """The rest points, and the matrix for the first `count` controls."""
+    mesh = get_input(modifier_of(model), "Weights").data
+    triples = [mesh.attributes[f"w{first // 3}"].data for first in range(0, count, 3)]
+    matrix = np.concatenate([meshes.read(triple, "vector", 3).T for triple in triples])
+    return meshes.positions(mesh.vertices), matrix[:count]
+
+
+def weights_mesh(points: Floats, matrix: Floats) -> Mesh:
+    """From the points in the bind space and the (controls, points) matrix."""
+    mesh = _loose_vertices("Mean Value Weights", points)
     for first in range(0, len(matrix), 3):
         triple = np.zeros((matrix.shape[1], 3), dtype=np.float32)
         triple[:, : len(matrix) - first] = matrix[first : first + 3].T
@@ -108,18 +116,21 @@ def weights_mesh(matrix: Floats) -> Mesh:
     return mesh
 
 
-def controls_mesh(cage: RestCage, normal_control: bool, space: Floats, cage_scale: float) -> Mesh:
-    """`cage` is in the bind space."""
+def controls_mesh(
+    cage: RestCage, normal_control: bool, borrowed: Ints, space: Floats, cage_scale: float
+) -> Mesh:
+    """`cage` is in the bind space. `borrowed` lists the faces with columns for offsets alone."""
     topology, count = cage.topology, len(cage.vertices)
     vectors = area_vectors(cage.triangles)[: None if normal_control else 0]
-    mesh = _loose_vertices("Mean Value Controls", np.r_[cage.vertices, unit(vectors)])
+    blank = np.zeros((len(borrowed), 3))  # triangles whose normal is zero in every pose
+    mesh = _loose_vertices("Mean Value Controls", np.r_[cage.vertices, unit(vectors), blank])
     faces = topology.triangle_faces[: len(vectors)]
     corners = topology.corners[: len(vectors)]
     corners = np.where(corners < count, corners, count + faces[:, None])
     by_triangle = {
-        "face": faces,
-        "area": lengths(vectors),
-        **dict(zip("abc", corners.T, strict=True)),
+        "face": np.r_[faces, borrowed],
+        "area": np.r_[lengths(vectors), np.ones(len(borrowed))],
+        **dict(zip("abc", np.r_[corners, blank].T, strict=True)),
     }
     for name, values in by_triangle.items():
         _add_attribute(

@@ -1,5 +1,6 @@
 """Binding a model to a cage once, and posing it many times."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -38,7 +39,7 @@ class Binding:
     """A model's coordinates in a cage. Make one with `bind` or `Binding.load`."""
 
     def __init__(self, core: BoundModel, cage: Cage | None = None) -> None:
-        self.core = core._replace(points=frozen(core.points), matrix=frozen(core.matrix.view()))
+        self.core = replace(core, points=frozen(core.points), matrix=frozen(core.matrix.view()))
         self._cage = cage or public_cage(core.cage)
 
     @property
@@ -72,7 +73,7 @@ class Binding:
 
         With normal control, `normals` says where each triangle's outward unit normal goes:
         "scaled" (the default), "unit", or an array with a row for each triangle.
-        `normal_offsets`, with a row for each face of the cage, is added to that.
+        `normal_offsets`, with a row for each face of the cage, is added to that, with any method.
         """
         motion = as_motion(self.core.cage, self.method, posed, normals, normal_offsets)
         return motion.shaped(self.core.deform(motion))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..caging.doubts import pose_doubts
 from ..core.arrays import Floats, Ints, as_floats, as_points
 from ..core.cage import RestCage
-from ..core.coordinates import has_normal_control
+from ..core.coordinates import find_method
 from ..core.detail import Detail
 from ..core.files import PathLike
 from ..core.polygons import Polygons
@@ -39,6 +39,8 @@ MethodName: TypeAlias = Literal[
     "weighted-hermite:256",
     "taylor",
     "green",
+    "harmonic",
+    "smooth",
 ]
 
 
@@ -162,10 +164,9 @@ def as_pose(cage: RestCage, posed: PoseLike, offsets: ArrayLike | None = None) -
     try:
         vertices = as_points(pose.vertices, "the posed cage", cage.dimension, frames=True)
         cage.check_pose(vertices, pose.polygons)
+        find_method(pose.method or "mean-value")
     except Error as error:
         raise Error(f"{posed}: {error}" if is_path(posed) else str(error)) from None
-    if pose.method and not has_normal_control(pose.method):
-        pose = pose._replace(normal_offsets=None)  # kept in the file, but not in effect
     return pose._replace(vertices=vertices)
 
 

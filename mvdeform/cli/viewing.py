@@ -76,14 +76,15 @@ def demo(
 ) -> None:
     """Open a bundled model in the viewer. Without a display, deform it and say what was written."""
     from .. import viewer
-    from ..jobs.demo import demo_files, write_demo
+    from ..jobs.demo import METHOD, demo_files, write_demo
     from ..viewer.display import has_display
 
     if output is None and has_display():
         model, cage, pose = demo_files(name)
-        viewer.view(model, Cage.load(cage), pose, output=_DEMO_FOLDER)
+        viewer.view(model, Cage.load(cage), pose, METHOD, output=_DEMO_FOLDER)
         return
     model, cage, pose, result = write_demo(name, output or _DEMO_FOLDER)
     print(f"Wrote the model, its cage and a pose:\n  {model}\n  {cage}\n  {pose}")
     print(f"Wrote the deformed model:\n  {result}")
-    print(f"The same by hand:\n  mvdeform deform {model} --cage {cage} --pose {pose} -o {result}")
+    options = f"--cage {cage} --pose {pose} --method {METHOD} -o {result}"
+    print(f"The same by hand:\n  mvdeform deform {model} {options}")

@@ -1,6 +1,7 @@
 """Binding points to a cage: in memory, from the cache, or straight into a file."""
 
 import tempfile
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -31,12 +32,12 @@ def bind_points(
     shapes, weights = _prepare(points, cage, method, dtype)
     key = content_key(shapes.points, cage, method, dtype) if cache else ""
     if cache and (found := cache.get(key)):
-        bound = found._replace(cage=cage)
+        bound = replace(found, cage=cage)
         if progress:
             progress(len(points), len(points))
     else:
         matrix = _allocate(shapes.matrix)
-        bound = shapes._replace(outside=weights.fill(matrix, progress), matrix=matrix)
+        bound = replace(shapes, outside=weights.fill(matrix, progress), matrix=matrix)
         if cache:
             cache.put(key, bound)
     warn_of_outside(bound.outside)

@@ -11,6 +11,7 @@ import sys
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -61,7 +62,7 @@ def creating(path: PathLike, shapes: BoundModel) -> Iterator[BoundModel]:
         matrix = mapped_array(
             file, partial.parent, offsets["matrix"], shapes.matrix.shape, shapes.matrix.dtype
         )
-        bound = shapes._replace(outside=np.zeros(len(shapes.points), dtype=bool), matrix=matrix)
+        bound = replace(shapes, outside=np.zeros(len(shapes.points), dtype=bool), matrix=matrix)
         yield bound
         file.seek(offsets["outside"])
         file.write(bound.outside.tobytes())

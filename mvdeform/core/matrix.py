@@ -1,14 +1,15 @@
 """A model's stored matrix, and applying it to poses."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .arrays import Bools, Floats, frozen
+from .arrays import Bools, Floats, Ints, frozen
 from .cage import RestCage
 from .kernels.backend import Kernel, requested_backend
 from .kernels.threads import run_blocks, thread_count
+from .memory import fits_in_memory
 from .pose import Motion
 from .weights import Weights
 
@@ -21,7 +22,8 @@ _GROUP = 4  # rows of the matrix that are read side by side: their twelve factor
 _POSE_RUN, _FRAMES_RUN = 16400, 4112
 
 
-class BoundModel(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class BoundModel:
     """All that a binding consists of."""
 
     cage: RestCage
@@ -29,10 +31,26 @@ class BoundModel(NamedTuple):
     points: Floats  # (n, 3) at rest
     outside: Bools  # (n,)
     matrix: Floats  # (controls, n): a control's weights lie together
+    _borrowed: list[tuple[Ints, Floats]] = field(default_factory=list, init=False, repr=False)
 
     def deform(self, motion: Motion) -> Floats:
         """(frames, n, 3)."""
-        return apply_matrix(frozen(self.matrix.view()), frozen(self.points.view()), motion)
+        moved = apply_matrix(frozen(self.matrix.view()), frozen(self.points.view()), motion)
+        if motion.borrowed is not None:
+            moved += self._borrowed_moves(motion, motion.borrowed)
+        return moved
+
+    def _borrowed_moves(self, motion: Motion, offsets: Floats) -> Floats | float:
+        """The columns of the faces that last had offsets are kept, for drags and frames."""
+        wanted = np.flatnonzero(offsets.any(axis=(0, 2)))
+        faces, columns = self._borrowed[0] if self._borrowed else (wanted[:0], self.matrix[:0])
+        if not np.isin(wanted, faces).all():
+            weights = Weights(self.cage, self.method, self.points)
+            if not fits_in_memory(len(wanted) * self.matrix[0].nbytes):
+                return weights.borrowed_moves(motion)
+            faces, columns = wanted, weights.borrowed_columns(wanted, self.matrix.dtype)
+            self._borrowed[:] = [(faces, columns)]
+        return (offsets[:, faces].swapaxes(1, 2).astype(columns.dtype) @ columns).swapaxes(1, 2)
 
     def jacobians(self, motion: Motion) -> Floats:
         """(frames, n, 3, 3)."""

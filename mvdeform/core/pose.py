@@ -6,6 +6,9 @@ and only what it leaves over goes through the matrix:
     deformed = x + (x - centre) @ linear + shift + matrix @ residual
 
 So a float32 matrix still gives the rest pose and every affine pose exactly, at any origin.
+
+A method without normal columns borrows Hermite's for normal offsets. Those are zero on the cage,
+and have a normal derivative of 1 on their own face and 0 on the others, so they add to any method.
 """
 
 from typing import Literal, NamedTuple, TypeAlias
@@ -47,6 +50,7 @@ class Motion(NamedTuple):
     shift: Floats  # (frames, 3)
     residual: Floats  # (frames, controls, 3)
     single: bool  # given as one pose, not as frames
+    borrowed: Floats | None = None  # (frames, faces, 3) normal offsets that the matrix cannot take
 
     def affine(self, points: Floats) -> Floats:
         """The affine part of the displacement, (frames, n, 3)."""
@@ -54,7 +58,9 @@ class Motion(NamedTuple):
 
     def frame(self, index: int) -> "Motion":
         one = slice(index, index + 1)
-        return Motion(self.centre, self.linear[one], self.shift[one], self.residual[one], True)
+        borrowed = None if self.borrowed is None else self.borrowed[one]
+        parts = self.linear[one], self.shift[one], self.residual[one]
+        return Motion(self.centre, *parts, True, borrowed)
 
     def shaped(self, frames: Floats) -> Floats:
         """Drop the axis of frames if one pose was given."""
@@ -69,7 +75,11 @@ def motion_of(
     normal_offsets: Floats | None = None,
 ) -> Motion:
     """Split the motion to (v, 3) or (frames, v, 3) posed vertices, and check their normals."""
-    _check_normal_options(method, normals, normal_offsets)
+    if normals is not None and not has_normal_control(method):
+        raise Error(
+            f"The method {method!r} has no normal control, so it takes normal offsets but no "
+            f"normals. These have it: {', '.join(methods_with_normal_control())}."
+        )
     frames = vertices.reshape(-1, *cage.vertices.shape)
     used, basis, inverse = cage.affine_fit
     moves = (frames - cage.vertices)[:, used]
@@ -77,19 +87,19 @@ def motion_of(
     linear, shift = fit[:, :-1] / cage.size, fit[:, -1]
     residual = np.zeros_like(frames)
     residual[:, used] = moves - basis @ fit
+    borrowed = None
     if has_normal_control(method):
         rest = posed_normals(cage, cage.vertices[None])
         turned = posed_normals(cage, frames, normals, normal_offsets)
         residual = np.concatenate([residual, turned - rest - rest @ linear], axis=1)
-    return Motion(cage.centre, linear, shift, residual, vertices.ndim == 2)
+    elif normal_offsets is not None:
+        offsets = _face_offsets(cage, normal_offsets, frames)
+        borrowed = offsets if offsets.any() else None
+    return Motion(cage.centre, linear, shift, residual, vertices.ndim == 2, borrowed)
 
 
-def _check_normal_options(method: str, normals: Normals, normal_offsets: Floats | None) -> None:
-    if (normals is not None or normal_offsets is not None) and not has_normal_control(method):
-        raise Error(
-            f"The method {method!r} has no normal control, so it takes no normals or normal "
-            f"offsets. These have it: {', '.join(methods_with_normal_control())}."
-        )
+def _face_offsets(cage: RestCage, offsets: Floats, frames: Floats) -> Floats:
+    return _vectors(offsets, "normal offsets", len(cage.topology.flipped), "face", frames)
 
 
 def posed_normals(
@@ -103,8 +113,7 @@ def posed_normals(
         result = _vectors(normals, "normals", len(topology.corners), "triangle", frames)
     if offsets is None:
         return result
-    offsets = _vectors(offsets, "normal offsets", len(topology.flipped), "face", frames)
-    return result + offsets[:, topology.triangle_faces]
+    return result + _face_offsets(cage, offsets, frames)[:, topology.triangle_faces]
 
 
 def triangle_normals(cage: RestCage, triangles: Floats, normals: str | None) -> Floats:

@@ -1,20 +1,23 @@
 """The weights of many points, computed block by block: into a matrix, or into a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..errors import Error, counted, warn
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Ints
 from .cage import RestCage
 from .coordinates import find_method
 from .coordinates.gradients import Gradients
-from .coordinates.rows import Rows, Surface
-from .kernels.threads import Progress, run_blocks
+from .coordinates.rows import Method, Rows, Surface
+from .coordinates.solving import refuse_large_cage
+from .kernels.threads import Progress, checked_progress, run_blocks
 from .pose import Motion
 
 _OUTSIDE = 1e-6  # of the cage's size: a box fitted in float32 misses its model by less
+_SOLVE_POINTS = 100  # for each triangle: about as many take as long as a method's solve
 _FARTHEST = 1e3  # cage sizes. The weights' sum cancels to nothing but rounding error beyond.
 
 
@@ -31,6 +34,8 @@ class Weights:
         self.control_count = vertex_count + self._method.normal_control * len(topology.corners)
         self._missing = np.isnan(points[:, 0])
         self._refuse_far_points()
+        if self._method.solve:
+            refuse_large_cage(len(topology.corners))
 
     def _local(self, points: Floats) -> Floats:
         return (points - self._cage.centre) / self._unit
@@ -51,6 +56,20 @@ class Weights:
                     "to follow it. Check that both have the same units and position."
                 )
 
+    def solving(self) -> Iterator[float]:
+        """The steps left of the method's work for this cage. Each gives the share done."""
+        return self._method.solve(self._surface) if self._method.solve else iter(())
+
+    def _solve(self, progress: Progress | None) -> Progress | None:
+        """Take those steps as the first part of `progress`, and return its second part."""
+        total, report, start = len(self._points), checked_progress(progress), 0
+        worth = _SOLVE_POINTS * len(self._surface.corners)
+        for share in self.solving():
+            report(start := int(share * total * worth / (worth + total + 1)), total)
+        if not start:
+            return progress
+        return lambda done, count: report(start + done * (total - start) // count, total)
+
     def _run(
         self,
         rows: Rows,
@@ -64,8 +83,12 @@ class Weights:
 
         def task(block: slice) -> None:
             missing = self._missing[part][block]
-            tile, depth = rows(np.nan_to_num(self._local(points[block]), copy=False))
-            tile[..., missing], depth[missing] = 0, 0
+            local = self._local(points[block])
+            if gaps := missing.any():
+                local[missing] = 0
+            tile, depth = rows(local)
+            if gaps:
+                tile[..., missing], depth[missing] = 0, 0
             outside[block] = depth < -_OUTSIDE
             use(block, tile)
 
@@ -89,6 +112,7 @@ class Weights:
             tile[self._normals] *= self._unit
             matrix[:, part][:, block] = tile
 
+        progress = self._solve(progress)
         return self._run(self._values, use, progress, part)
 
     def depths(self) -> Floats:
@@ -101,42 +125,77 @@ class Weights:
         run_blocks(task, len(result), rows.block)
         return result
 
-    def blend(self, values: Floats) -> Floats:
+    def _mixed(self, values: Floats) -> Method:
+        """The method whose rows blend (..., controls) values."""
+        mix = values.reshape(-1, self.control_count).copy()
+        mix[:, self._normals] *= self._unit
+        return self._method.mixed(mix)
+
+    def blend(self, values: Floats, dtype: DTypeLike = float) -> Floats:
         """(channels, controls) values at the points, (channels, n)."""
-        result = np.empty((len(values), len(self._points)))
-        self.scan(lambda block, tile: np.matmul(values, tile, out=result[:, block]))
+        result = np.empty((len(values), len(self._points)), dtype)
+        rows = self._mixed(values).values(self._surface, len(self._points))
+        self._run(rows, lambda block, tile: np.copyto(result[:, block], tile), None)
         return result
 
-    def _residual(self, motion: Motion) -> Floats:
-        """(frames, 3, controls), with the normals' part in the method's units."""
-        residual = motion.residual.swapaxes(1, 2).copy()
-        residual[..., self._normals] *= self._unit
-        return residual
+    def borrowed_columns(self, faces: Ints, dtype: DTypeLike = float) -> Floats:
+        """(faces, n): how far each point moves with a face's normal offset."""
+        if not len(faces):
+            return np.zeros((0, len(self._points)), dtype)
+        owners = np.r_[np.full(len(self._cage.vertices), -1), self._cage.topology.triangle_faces]
+        return self._lender.blend((faces[:, None] == owners).astype(float), dtype)
+
+    @property
+    def _lender(self) -> "Weights":
+        return Weights(self._cage, "hermite", self._points)
+
+    def _lent(self, motion: Motion, offsets: Floats) -> Motion:
+        """The lender's motion that has nothing but these offsets."""
+        parts = [0 * motion.residual, offsets[:, self._cage.topology.triangle_faces]]
+        return Motion(motion.centre, 0 * motion.linear, 0 * motion.shift, np.hstack(parts), False)
+
+    def borrowed_moves(self, motion: Motion) -> Floats | float:
+        """What borrowed normal offsets add to the points, (frames, n, 3)."""
+        if motion.borrowed is None:
+            return 0.0
+        return self._lender.deform(self._lent(motion, motion.borrowed))[0] - self._points
 
     def deform(self, motion: Motion, progress: Progress | None = None) -> tuple[Floats, Bools]:
         """The moved points, (frames, n, 3), and which are outside."""
-        residual = self._residual(motion)
+        progress, residual = self._solve(progress), motion.residual.swapaxes(1, 2)
         result = np.empty((len(residual), *self._points.shape))
 
         def use(block: slice, tile: Floats) -> None:
             points = self._points[block]
-            result[:, block] = points + (motion.affine(points) + (residual @ tile).swapaxes(1, 2))
+            moves = tile.reshape(*residual.shape[:2], len(points)).swapaxes(1, 2)
+            result[:, block] = points + (motion.affine(points) + moves)
 
-        return result, self._run(self._values, use, progress)
+        rows = self._mixed(residual).values(self._surface, len(self._points))
+        outside = self._run(rows, use, progress)
+        if motion.borrowed is not None:
+            result += self.borrowed_moves(motion)
+        return result, outside
 
     def jacobians(self, motion: Motion, progress: Progress | None = None) -> Floats:
         """(frames, n, 3, 3): the derivative of output a by input b at [..., a, b]."""
-        residual = self._residual(motion)[:, None] / self._unit
-        affine = (np.eye(self._cage.dimension) + motion.linear).swapaxes(1, 2)[:, None]
-        result = np.empty((len(residual), len(self._points), *affine.shape[2:]))
-        if np.abs(residual).max(initial=0) <= 1e-14 * np.abs(affine).max(initial=0):
-            result[...] = affine
-            return result
+        residual, eye = motion.residual.swapaxes(1, 2) / self._unit, np.eye(self._cage.dimension)
+        affine = (eye + motion.linear).swapaxes(1, 2)[:, None]
+        result = np.empty((len(residual), len(self._points), *eye.shape))
 
         def use(block: slice, tile: Floats) -> None:
-            result[:, block] = affine + (residual @ tile).transpose(0, 3, 2, 1)
+            slopes = tile.reshape(len(eye), *residual.shape[:2], -1)
+            result[:, block] = affine + slopes.transpose(1, 3, 2, 0)
 
-        self._run(Gradients(self._method, self._surface, len(self._points)), use, progress)
+        largest = np.abs(residual).max(axis=(0, 1), initial=0)
+        largest[self._normals] *= self._unit
+        if largest.max() <= 1e-14 * np.abs(affine).max(initial=0):
+            result[...] = affine
+        else:
+            progress = self._solve(progress)
+            rows = Gradients(self._mixed(residual), self._surface, len(self._points))
+            self._run(rows, use, progress)
+        if motion.borrowed is not None:
+            result += self._lender.jacobians(self._lent(motion, motion.borrowed)) - eye
         return result
 
 

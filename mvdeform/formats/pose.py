@@ -12,13 +12,15 @@ from ..errors import Error
 from .numbers import parse_number
 from .obj import ObjFile, obj_bytes
 
-VERSION = 1
+VERSION = 2
+_DEAF_IN_VERSION_1 = "mean-value"  # such a file kept its offsets, but they had no effect
 
 
 def write_pose(
     path: Path, vertices: Floats, polygons: Polygons, method: str, offsets: Floats | None
 ) -> None:
-    lines = [f"mvdeform pose {VERSION}", f"mvdeform method {method}"]
+    needs_2 = method == _DEAF_IN_VERSION_1 and offsets is not None and offsets.any()
+    lines = [f"mvdeform pose {2 if needs_2 else 1}", f"mvdeform method {method}"]
     if offsets is not None:
         for face in np.flatnonzero(offsets.any(axis=1)):
             lines.append(
@@ -29,16 +31,17 @@ def write_pose(
 
 def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None]:
     """The method and the (faces, 3) normal offsets that a pose file names."""
-    method, offsets = None, None
+    version, method, offsets = 1, None, None
     for found in re.finditer(
         rb"#[ \t]*mvdeform[ \t]+((?:pose|method|normal-offset)[ \t][^\r\n]*)", mesh.text.data
     ):
         match found[1].decode(errors="replace").split():
-            case ["pose", version] if version.isdecimal() and int(version) > VERSION:
-                raise Error(
-                    f"{mesh.path} is a pose of version {version}, from a newer mvdeform. Upgrade "
-                    "mvdeform."
-                )
+            case ["pose", number] if number.isdecimal():
+                if (version := int(number)) > VERSION:
+                    raise Error(
+                        f"{mesh.path} is a pose of version {version}, from a newer mvdeform. "
+                        "Upgrade mvdeform."
+                    )
             case ["method", name]:
                 method = name
             case ["normal-offset", face, *words]:
@@ -54,4 +57,4 @@ def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None]:
                     )
                 offsets = np.zeros((len(mesh.polygons), 3)) if offsets is None else offsets
                 offsets[int(face) - 1] = values
-    return method, offsets
+    return method, None if version < 2 and method == _DEAF_IN_VERSION_1 else offsets

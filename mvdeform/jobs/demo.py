@@ -1,6 +1,7 @@
 """The bundled models."""
 
 from pathlib import Path
+from typing import Final
 
 from ..core.files import read_bytes, write_bytes
 from ..errors import Error
@@ -8,6 +9,7 @@ from .job import Job
 from .plan import Plan
 from .running import Model
 
+METHOD: Final = "smooth"  # the one that looks best
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the models inside the package, a checkout beside it.
 _FOLDER = (
@@ -34,6 +36,7 @@ def write_demo(name: str, folder: Path) -> list[Path]:
     for copy, data in copies.items():
         write_bytes(copy, data)
     model, cage, pose = copies
-    plan = Plan(Job(model=model, cage=cage, poses=pose, output=folder / f"{name}_deformed.ply"))
+    output = folder / f"{name}_deformed.ply"
+    plan = Plan(Job(model=model, cage=cage, poses=pose, output=output, method=METHOD))
     Model(plan, cache=False).write(plan)
-    return [*copies, plan.outputs[0].path]
+    return [*copies, output]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +56,7 @@ class Model:
             stored = binding_file.load(plan.job.binding, verify=True)
             refuse_other_model(stored, self.mesh.points, plan.job.binding)
             matrix_type(self.mesh, plan.cage, stored.matrix.dtype.name)
-            self._binding = stored._replace(points=np.ascontiguousarray(self.mesh.points))
+            self._binding = replace(stored, points=np.ascontiguousarray(self.mesh.points))
 
     def write(
         self,

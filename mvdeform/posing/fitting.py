@@ -16,6 +16,7 @@ from ..core.arrays import Floats, Ints, lengths
 from ..core.cage import RestCage
 from ..core.matrix import BoundModel
 from ..core.pose import Normals, Pose, motion_of, triangle_normals
+from ..core.weights import Weights
 
 _DAMPINGS = 10.0 ** np.arange(-14, 0.1, 0.5)  # of the largest squared singular value
 _STEPS = 40
@@ -62,6 +63,8 @@ class _Problem:
         self.cage, self.free, self.smooth = bound.cage, free, _smoother(bound.cage, free)
         self._method, self._start, self._normals = bound.method, start, normals
         self._rest, self._targets = bound.points[indices], targets
+        at_start = motion_of(self.cage, self._method, start.vertices, normals, start.normal_offsets)
+        self._borrowed = Weights(self.cage, self._method, self._rest).borrowed_moves(at_start)
         self._rows = bound.matrix[:, indices].T.astype(np.float64)
         self._few_rows, self._compress = _compressed(self._rows)
 
@@ -74,12 +77,8 @@ class _Problem:
         motion = motion_of(
             self.cage, self._method, self.pose(y), self._normals, self._start.normal_offsets
         )
-        return (
-            self._targets
-            - self._rest
-            - motion.affine(self._rest)[0]
-            - self._rows @ motion.residual[0]
-        )
+        moves = motion.affine(self._rest) + self._borrowed + self._rows @ motion.residual
+        return self._targets - self._rest - moves[0]
 
     def linearised(self, y: Floats, miss: Floats) -> _Linearised:
         # The system acts on y's columns alike, or on all of y where normals couple them.

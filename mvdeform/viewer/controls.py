@@ -27,7 +27,7 @@ G, R, S         move, rotate, scale
 X, Y, Z         lock to an axis
 Esc             cancel
 M               mirror
-1 to 5          method
+1 to 7          method
 C               colours
 Ctrl+Z, Ctrl+Y  undo, redo
 Backspace       reset the pose
@@ -269,8 +269,6 @@ class Controls:
 
     def _switch(self, method: str) -> str:
         self.session.set_method(method)
-        if not self.session.follower.has_normals:
-            return ""
         return "Point at a face of the cage and press F, then drag its arrow."
 
     def _select(self, vertices: Ints) -> str:

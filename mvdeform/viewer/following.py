@@ -17,16 +17,13 @@ class Follower:
     """Every step starts from the committed pose, never from the step before, so nothing drifts."""
 
     def __init__(self, binding: BoundModel) -> None:
-        self.binding, self.has_normals = binding, has_normal_control(binding.method)
+        self.binding, self._has_normals = binding, has_normal_control(binding.method)
         self._base: State | None = None
         self._moved = np.arange(0)
 
-    def offsets(self, state: State) -> Floats | None:
-        return state.offsets if self.has_normals else None
-
     def motion(self, state: State) -> Motion:
         cage, method = self.binding.cage, self.binding.method
-        return motion_of(cage, method, state.vertices, None, self.offsets(state))
+        return motion_of(cage, method, state.vertices, None, state.offsets)
 
     def points(self, state: State, committed: State) -> Floats:
         if self._base is not committed:
@@ -34,10 +31,11 @@ class Follower:
             self._base_points = frozen(self._deform(committed))
         change = self._controls(state) - self._base_controls
         moved = np.flatnonzero(change.any(axis=1))
+        borrowing = not self._has_normals and not np.array_equal(state.offsets, committed.offsets)
+        if borrowing or len(moved) > _FEW * len(change):
+            return self._deform(state)
         if not len(moved):
             return self._base_points
-        if len(moved) > _FEW * len(change):
-            return self._deform(state)
         if not np.array_equal(moved, self._moved):
             self._moved, self._rows = moved, frozen(self.binding.matrix[moved])
         motion = Motion(
@@ -49,7 +47,7 @@ class Follower:
         return self.binding.deform(self.motion(state))[0]
 
     def _controls(self, state: State) -> Floats:
-        if not self.has_normals:
+        if not self._has_normals:
             return state.vertices
         return np.r_[
             state.vertices,

@@ -138,7 +138,7 @@ class PullModel(Gesture):
         targets = (
             self._places + np.array([move, move * self.editor.reflection()])[: len(self._indices)]
         )
-        start = Pose(state.vertices, normal_offsets=self._follower.offsets(state))
+        start = Pose(state.vertices, normal_offsets=state.offsets)
         self.editor.preview_vertices(
             fit(self._follower.binding, self._indices, targets, np.arange(0), start, None)
         )

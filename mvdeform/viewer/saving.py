@@ -6,7 +6,6 @@ from pathlib import Path
 
 from .. import formats
 from ..caging.doubts import mirror_doubts
-from ..core.coordinates import has_normal_control
 from ..core.pose import motion_of
 from ..core.pose_effect import effect_on
 from ..errors import warn
@@ -64,13 +63,7 @@ class Saver:
     def save_model(self, editor: Editor, method: str) -> Path:
         state, path = editor.committed, self._path("_deformed" + self._name.suffix)
         rest, polygons, model = self._source
-        motion = motion_of(
-            editor.cage,
-            method,
-            state.vertices,
-            None,
-            state.offsets if has_normal_control(method) else None,
-        )
+        motion = motion_of(editor.cage, method, state.vertices, None, state.offsets)
         effect = effect_on(rest, editor.cage, method, motion)
         for doubt in mirror_doubts(editor.cage, state.vertices[None]) if polygons else ():
             warn(doubt)

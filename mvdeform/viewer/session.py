@@ -45,9 +45,9 @@ class Session:
             warn("Parts of the model lie outside the cage. The colouring 'problems' shows them.")
 
     def arrows(self) -> tuple[Ints, Floats, Floats]:
-        """The selected faces that have a normal to drag, and their arrows' roots and vectors."""
+        """The selected faces, and their normals' roots and vectors."""
         cage, state, faces = self.editor.cage, self.editor.state, self.editor.selected_faces()
-        if not self.follower.has_normals or not len(faces):
+        if not len(faces):
             return faces[:0], np.zeros((0, 3)), np.zeros((0, 3))
         owners = cage.topology.triangle_faces
         normals = posed_normals(cage, state.vertices[None], None, state.offsets)[0]

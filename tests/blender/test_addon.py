@@ -146,9 +146,10 @@ def test_strength_and_mask(extension):
     assert_close(world(model), 0.8 * BALL + share * (expected(bent(HOUSE)) - 0.8 * BALL), TOLERANCE)
 
 
-def test_an_animated_normal_handle():
-    model, cage = rig("hermite")
-    before = inventory()
+@pytest.mark.parametrize("method", ["hermite", "mean-value", "smooth"])
+def test_an_animated_normal_handle(method):
+    model, cage = rig(method)
+    before = list(map(len, inventory()))
     select_face(cage, 1)
     ops.add_normal_handle()
     handle = bpy.data.objects["Normal Handle"]
@@ -159,9 +160,20 @@ def test_an_animated_normal_handle():
     bpy.context.scene.frame_set(5)
     offsets = np.outer(np.arange(7) == 1, np.array(handle.matrix_world)[:3, 2] - [1, 0, 0])
     assert np.linalg.norm(offsets) > 0.7
-    assert_close(world(model), expected(HOUSE, "hermite", normal_offsets=offsets), TOLERANCE)
+    assert_close(world(model), expected(HOUSE, method, normal_offsets=offsets), TOLERANCE)
     ops.remove_normal_handles()
-    assert inventory() == before
+    assert list(map(len, inventory())) == before
+    assert_close(world(model), 0.8 * BALL, TOLERANCE)
+
+
+def test_offsets_from_a_script_are_bound_with_any_method():
+    model, cage = rig(bind=False)
+    offsets = np.outer(np.arange(7) % 3 == 0, [0.2, 0.5, -0.3])
+    attribute = cage.data.attributes.new("mvdeform_normal_offset", "FLOAT_VECTOR", "FACE")
+    attribute.data.foreach_set("vector", offsets.ravel())
+    ops.bind(method="harmonic")
+    move(cage, bent(HOUSE))
+    assert_close(world(model), expected(bent(HOUSE), "harmonic", normal_offsets=offsets), TOLERANCE)
 
 
 def test_a_deleted_handle_has_no_effect():

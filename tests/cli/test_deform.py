@@ -189,7 +189,9 @@ def test_the_demo(name):
     done = cli("demo", "-o", "demo", "--model", name)
     assert f"{name}_deformed.ply" in done.stdout
     assert not done.stderr
-    expected = mv.deform(f"demo/{name}.ply", f"demo/{name}_cage.obj", f"demo/{name}_pose.obj")
+    expected = mv.deform(
+        f"demo/{name}.ply", f"demo/{name}_cage.obj", f"demo/{name}_pose.obj", "smooth"
+    )
     assert_close(points(f"demo/{name}_deformed.ply"), expected, 1e-6)
 
 

@@ -60,7 +60,7 @@ def test_the_matrix_itself_reproduces_the_rest_pose(backend, method, cage):
     points = np.r_[box_grid(), awkward_points(cage, [1e-2, 1e-5, 1e-9, 1e-13, 0]), cage.vertices]
     binding = mv.bind(points, cage, method, "float64")
     result = binding.weights @ cage.vertices
-    if method != "mean-value":
+    if binding.normal_weights is not None:
         result += binding.normal_weights @ unit_normals(cage.triangles)
     assert_close(binding.weights.sum(axis=1), 1, 1e-10)
     assert_close(result, points, 1e-10)
@@ -155,7 +155,7 @@ def test_jacobians_on_the_cage_follow_its_faces(backend, method):
         posed
     )
     assert np.isfinite(jacobians).all()
-    if method != "green":
+    if method in ("mean-value", *INTERPOLATING):
         rest, moved = (v[TRIANGLES[:, 1]] - v[TRIANGLES[:, 0]] for v in (CUBE, posed))
         assert_close(np.einsum("nab,nb->na", jacobians[:12], rest), moved, 1e-4)
 
@@ -189,11 +189,11 @@ def test_a_cage_collapsed_to_a_point_takes_the_model_along(normals):
     ("method", "options", "message"),
     [
         ("mean-value", {"normals": "unit"}, "hermite, weighted-hermite, taylor, green"),
-        ("mean-value", {"normal_offsets": np.zeros((6, 3))}, "no normal control"),
+        ("smooth", {"normal_offsets": np.zeros((5, 3))}, "one row for each face"),
         ("hermite", {"normals": "short"}, "'scaled', 'unit'"),
         ("hermite", {"normals": np.zeros((6, 3))}, r"\(24, 3\)"),
         ("hermite", {"normal_offsets": np.full((6, 3), np.nan)}, "Row 0"),
-        ("harmonic", {}, "mean-value, hermite"),
+        ("biharmonic", {}, "mean-value, hermite"),
         ("weighted-hermite:5", {}, "square number"),
     ],
 )

@@ -70,3 +70,9 @@ def test_welded_copies_move_together():
 def test_bad_requests(arguments, message):
     with pytest.raises(mv.Error, match=message):
         mv.bind(scatter(5), cube()).fit(*arguments)
+
+
+def test_a_fit_allows_for_borrowed_offsets():
+    binding, offsets = mv.bind(scatter(9, 0.8), cube(), "smooth"), np.eye(6, 3)
+    posed = binding.fit([0, 1], binding.points[:2] + 0.1, normal_offsets=offsets)
+    assert_close(binding.deform(posed, normal_offsets=offsets)[:2], binding.points[:2] + 0.1, 1e-6)

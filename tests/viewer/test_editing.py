@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mvdeform as mv
+from mvdeform import formats
 from mvdeform.viewer import gestures
 from mvdeform.viewer.colouring import influence, problems, stretch
 from mvdeform.viewer.editing import Editor, State
@@ -159,7 +160,7 @@ def test_saving_overwrites_nothing_that_was_there(tmp_path):
     assert (tmp_path / "model_pose.obj").read_text() == "mine"
     expected = mv.deform(scatter(5), cube(), bent(CUBE), "hermite", normal_offsets=scatter(6))
     assert_close(mv.deform(scatter(5), cage, pose, "hermite"), expected, 1e-14)
-    assert_close(mv.bind(model, mv.Cage(9 * CUBE, QUADS)).points, expected, 1e-14)
+    assert_close(formats.read(model).points, expected, 1e-14)
 
 
 def test_a_pose_of_version_1_opens_and_a_newer_one_is_refused(tmp_path):
@@ -169,7 +170,17 @@ def test_a_pose_of_version_1_opens_and_a_newer_one_is_refused(tmp_path):
         mv.deform(scatter(5), cube(), FIXTURES / "pose-version-1.obj", "hermite"), expected, 1e-14
     )
     (tmp_path / "a.obj").write_text(
-        (FIXTURES / "pose-version-1.obj").read_text().replace("pose 1", "pose 2")
+        (FIXTURES / "pose-version-1.obj").read_text().replace("pose 1", "pose 3")
     )
     with pytest.raises(mv.Error, match="newer mvdeform"):
         mv.deform(scatter(5), cube(), tmp_path / "a.obj")
+
+
+def test_mean_value_obeys_a_poses_offsets_from_version_2_on(tmp_path):
+    offsets, points = np.outer(np.arange(6) == 1, [0, 0.5, 0.25]), scatter(5)
+    expected = mv.deform(points, cube(), 2 * CUBE, normal_offsets=offsets)
+    assert np.abs(expected - 2 * points).max() > 0.01
+    assert_close(mv.deform(points, cube(), FIXTURES / "pose-version-2.obj"), expected, 1e-14)
+    old = (FIXTURES / "pose-version-1.obj").read_text().replace("hermite", "mean-value")
+    (tmp_path / "a.obj").write_text(old)
+    assert_close(mv.deform(points, cube(), tmp_path / "a.obj"), 2 * points, 1e-14)

@@ -2,10 +2,12 @@
 
 from ...errors import Error
 from .green import GREEN
+from .harmonic import HARMONIC
 from .hermite import HERMITE
 from .mean_value import MEAN_VALUE
 from .planar import PLANAR_METHODS
 from .rows import Method
+from .smooth import SMOOTH
 from .taylor import TAYLOR
 from .weighted_hermite import weighted_hermite
 
@@ -18,6 +20,8 @@ METHODS: dict[str, Method] = {
     "weighted-hermite": weighted_hermite(),
     "taylor": TAYLOR,
     "green": GREEN,
+    "harmonic": HARMONIC,
+    "smooth": SMOOTH,
 }
 
 

@@ -22,7 +22,7 @@ def contacts(cage: Tables, work: Work, x: Lanes) -> tuple[Lanes, Lanes]:
     return 0.0 * x[0] + 1.0, 0.0 * x[0]
 
 
-_CONTACTS = Formula(contacts, cost=0.3, normals=True)
+_CONTACTS = Formula(contacts, cost=0.3, normals=1)
 
 
 class Gradients:

@@ -188,6 +188,6 @@ def hermite_gradient(cage: Tables, work: Work, x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 HERMITE = Method(
-    Formula(hermite, cost=4, normals=True),
-    Formula(hermite_gradient, cost=15, normals=True, gradient=True),
+    Formula(hermite, cost=4, normals=1),
+    Formula(hermite_gradient, cost=15, normals=1, gradient=True),
 )

@@ -1,7 +1,7 @@
 """From a formula for a few points to rows of the matrix for a block of them."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..kernels.backend import Kernel
 from ..kernels.lanes import WIDTH, Lanes, Loop, Scratch, constant, load, store
+from ..kernels.threads import run_blocks
 from .tables import Tables, Work, aligned, allocate, batched, tabulate
 
 GRADIENT_CONTACT = 1e-8  # gradients are taken further in for points this near the cage
@@ -28,6 +29,15 @@ class Surface(NamedTuple):
     vertex_count: int
     fans: Ints  # (k, 2): a centre, and a vertex that gets an equal share of its weight
     exact: bool = True  # False where rounding to float32 follows
+
+    def fold_centres(self, values: Floats) -> Floats:
+        """(nodes, ...) weights as (vertices, ...) ones. `values` is overwritten."""
+        centres, vertices = self.fans.T
+        for centre, vertex, size in zip(
+            centres, vertices, np.bincount(centres)[centres], strict=True
+        ):
+            values[vertex] += values[centre] / size
+        return values[: self.vertex_count]
 
 
 class Rows(Protocol):
@@ -52,20 +62,43 @@ class Method(NamedTuple):
     values: RowsFactory
     gradients: RowsFactory | None = None
     normal_control: bool = True
+    solve: Callable[[Surface], Iterator[float]] | None = None  # work for the cage alone, in steps
+    fold: Callable[[Floats], RowsFactory] | None = None  # a quicker way to `mixed` values
+
+    def mixed(self, mix: Floats) -> "Method":
+        """The method whose rows are (channels, controls) `mix` times this one's."""
+
+        def times(factory: RowsFactory) -> RowsFactory:
+            return lambda surface, count: _MixedRows(factory(surface, count), mix)
+
+        return self._replace(
+            values=self.fold(mix) if self.fold else times(self.values),
+            gradients=self.gradients and times(self.gradients),
+            fold=None,
+        )
+
+
+class _MixedRows:
+    def __init__(self, rows: Rows, mix: Floats) -> None:
+        self._rows, self._mix, self.block = rows, mix, rows.block
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        tile, depth = self._rows(points)
+        return self._mix @ tile, depth
 
 
 class Formula:
     """Makes `Rows` of `function(cage, work, x) -> (scale, depth)`, on either back end.
 
-    The function leaves its rows, short of the factor `scale`, in `work.weights` and, if `normals`,
-    in `work.normal_weights`. `cost` is its running time against mean value's.
+    The function leaves its rows, short of the factor `scale`, in `work.weights`, and `normals`
+    more for each triangle in `work.normal_weights`. `cost` is its time against mean value's.
     """
 
     def __init__(
         self,
         function: Callable[[Tables, Work, Lanes], tuple[Lanes, Lanes]],
         cost: float,
-        normals: bool = False,
+        normals: int = 0,
         gradient: bool = False,
     ) -> None:
         def fill(
@@ -123,7 +156,7 @@ class _FormulaRows:
         self._tables = self._tables._replace(nodes=nodes)
         self._plan = _Plan(
             vertices=np.arange(surface.vertex_count),
-            triangles=np.arange(triangle_count if formula.normals else 0),
+            triangles=np.arange(triangle_count * formula.normals),
             fans=np.arange(len(surface.fans)),
             fan_nodes=np.array(surface.fans, dtype=np.int64, order="C"),
             fan_shares=1 / np.bincount(surface.fans[:, 0])[surface.fans[:, 0]],
@@ -188,7 +221,11 @@ class _FormulaRows:
 
 def all_rows(rows: Rows, points: Floats) -> tuple[Floats, Floats]:
     """Rows and depths for more than a block of points, in new arrays."""
-    starts = range(0, len(points), rows.block)
-    parts = [[result.copy() for result in rows(points[i : i + rows.block])] for i in starts]
-    tiles, depths = zip(*parts, strict=True)
-    return np.concatenate(tiles, axis=-1), np.concatenate(depths)
+    first = rows(points[:1])[0]
+    tiles, depths = np.empty((*first.shape[:-1], len(points)), first.dtype), np.empty(len(points))
+
+    def task(block: slice) -> None:
+        tiles[..., block], depths[block] = rows(points[block])
+
+    run_blocks(task, len(points), rows.block)
+    return tiles, depths

@@ -18,6 +18,7 @@ class Tables(NamedTuple):
     positions: Floats  # (nodes, 3)
     ends: Ints  # (edges, 2) nodes
     length: Floats  # (edges,)
+    inverse_length: Floats
     corners: Ints  # (triangles, 3) nodes
     sides: Ints  # (triangles, 3) edges
     corner_positions: Floats  # (triangles, 3, 3)
@@ -34,7 +35,7 @@ class Work(NamedTuple):
     """Scratch memory. Pages that a method never touches cost nothing."""
 
     weights: Scratch  # the result for each node
-    normal_weights: Scratch  # the result for each triangle
+    normal_weights: Scratch  # up to three results for each triangle
     spare: Scratch  # for each node
     direction: Scratch  # u = (p - x) / r for each node
     closeness: Scratch  # 1 / r for each node
@@ -63,6 +64,7 @@ def tabulate(positions: Floats, corners: Ints, flat: float) -> Tables:
         positions=positions,
         ends=ends,
         length=length,
+        inverse_length=1 / length,
         corners=corners,
         sides=sides.reshape(-1, 3),
         corner_positions=points,
@@ -125,7 +127,7 @@ def allocate(tables: Tables, points: int, shape: tuple[int, ...]) -> Work:
     nodes, edges, triangles = len(tables.positions), len(tables.ends), len(tables.corners)
     work = Work(
         weights=aligned(*shape, nodes, points),
-        normal_weights=aligned(*shape, triangles, points),
+        normal_weights=aligned(*shape, 3 * triangles, points),
         spare=aligned(nodes, points),
         direction=aligned(3, nodes, points),
         closeness=aligned(nodes, points),

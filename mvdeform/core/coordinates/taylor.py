@@ -28,4 +28,4 @@ def taylor(cage: Tables, work: Work, x: Lanes) -> tuple[Lanes, Lanes]:
     return snap(cage, work, x, 1.0 / shares, math.pi / phi, CONTACT, True)
 
 
-TAYLOR = Method(Formula(taylor, cost=2, normals=True))
+TAYLOR = Method(Formula(taylor, cost=2, normals=1))

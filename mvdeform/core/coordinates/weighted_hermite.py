@@ -14,12 +14,13 @@ import math
 import numpy as np
 
 from ...errors import Error, byte_size
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..kernels.lanes import Lanes, affine, constant, dot, formula, gather, some, store
 from ..memory import available_memory
 from .edges import look_at_nodes, store_second_order
 from .mean_value import CONTACT, MEAN_VALUE, add_weights
 from .rows import Formula, Method, Rows, Surface, all_rows
+from .subdivision import lattice
 from .tables import Tables, Work
 from .triangles import flat_flux
 
@@ -50,7 +51,7 @@ def fluxes(cage: Tables, work: Work, x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 _OTHERS_WEIGHTS = Formula(others_weights, cost=1)
-_FLUXES = Formula(fluxes, cost=1, normals=True)
+_FLUXES = Formula(fluxes, cost=1, normals=1)
 
 
 def weighted_hermite(samples: int = DEFAULT_SAMPLES) -> Method:
@@ -64,20 +65,6 @@ def weighted_hermite(samples: int = DEFAULT_SAMPLES) -> Method:
     return Method(lambda surface, count: _WeightedRows(surface, count, parts))
 
 
-def _subdivision(parts: int) -> tuple[Floats, Ints]:
-    """Barycentric nodes and corners of a triangle cut into parts² similar ones."""
-    number = {
-        ij: k for k, ij in enumerate((i, j) for i in range(parts + 1) for j in range(parts + 1 - i))
-    }
-    corners = [
-        [number[ij] for ij in small]
-        for i, j in number
-        for small in (((i, j), (i + 1, j), (i, j + 1)), ((i + 1, j), (i + 1, j + 1), (i, j + 1)))
-        if all(ij in number for ij in small)
-    ]
-    return np.array([(parts - i - j, i, j) for i, j in number]) / parts, np.array(corners)
-
-
 class _WeightedRows:
     def __init__(self, surface: Surface, count: int, parts: int) -> None:
         triangles = surface.nodes[surface.corners]
@@ -87,11 +74,11 @@ class _WeightedRows:
                 f"weighted-hermite needs {byte_size(needed)} for its samples on this cage. "
                 "Use fewer, as in 'weighted-hermite:4', or the method 'hermite'."
             )
-        lattice, small = _subdivision(parts)
-        corners = small + len(lattice) * np.arange(len(triangles))[:, None, None]
-        nodes = (lattice @ triangles).reshape(-1, 3)
+        places, small = lattice(parts)
+        corners = small + len(places) * np.arange(len(triangles))[:, None, None]
+        nodes = (places @ triangles).reshape(-1, 3)
         fine = Surface(nodes, corners.reshape(-1, 3), 0, surface.fans[:0], surface.exact)
-        self._samples = _sample_weights(surface, lattice[small].mean(axis=1))
+        self._samples = _sample_weights(surface, places[small].mean(axis=1))
         self._mean_value: Rows = MEAN_VALUE.values(surface, count)
         self._fluxes = _FLUXES(fine, count)
         self._triangle_count = len(triangles)
@@ -116,7 +103,4 @@ def _sample_weights(surface: Surface, centroids: Floats) -> Floats:
     own = np.repeat(surface.corners, len(centroids), axis=0)
     lam = np.tile(centroids, (len(surface.corners), 1))
     weights[own, np.arange(len(points))[:, None]] -= phi[:, None] * lam
-    sizes = np.bincount(surface.fans[:, 0])
-    for centre, vertex in surface.fans:
-        weights[vertex] += weights[centre] / sizes[centre]
-    return -weights[: surface.vertex_count]
+    return -surface.fold_centres(weights)

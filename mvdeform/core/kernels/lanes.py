@@ -22,6 +22,7 @@ Scratch: TypeAlias = Floats  # (*shape, items, points)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 WIDTH = 8  # points in one compiled value
+PATCH_ROWS, PATCH_BYTES = 4, 96  # of the part of a matrix product that twelve registers hold
 FORMULAS: list[Callable[..., Any]] = []
 
 
@@ -39,6 +40,7 @@ def sqrt(value: Lanes) -> Lanes:
 
 
 def log(value: Lanes) -> Lanes:
+    """For positive, finite values."""
     return np.log(value)
 
 
@@ -123,6 +125,12 @@ def scatter(scratch: Scratch, triples: Ints, index: Index, values: Lanes) -> Non
     """
     for items, value in zip(triples[index].T, values, strict=True):
         scratch[..., items, :] += value
+
+
+def add_patch(left: Floats, right: Floats, out: Floats, column: int) -> None:
+    """Add (k, PATCH_ROWS)ᵀ @ (k, n) to `out`, for PATCH_BYTES of columns from `column` on."""
+    columns = slice(column, column + PATCH_BYTES // out.itemsize)
+    out[:, columns] += left.T @ right[:, columns]
 
 
 # Rare cases: `if some(mask): value = merge(mask, careful(*pick(mask, index, x)), value)`

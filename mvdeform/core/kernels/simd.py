@@ -23,6 +23,10 @@ from . import lanes
 _VECTOR = ir.VectorType(ir.DoubleType(), lanes.WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), lanes.WIDTH)
 _INT32 = ir.IntType(32)
+_ONE_BITS, _ROOT_HALF_BITS, _TWO_TO_52_BITS = (
+    np.array([1.0, math.sqrt(0.5), 2.0**52]).view(np.int64).tolist()
+)
+_ATANH = [2 / power for power in range(19, 0, -2)]
 
 
 class Pack(types.Type):
@@ -61,9 +65,9 @@ class Emitter:
     def wrap(self, vectors: Any) -> Any:
         return cgutils.pack_array(self.builder, list(np.asarray(vectors, dtype=object).flat))
 
-    def splat(self, scalar: Any) -> Any:
-        vector = self.builder.insert_element(_VECTOR(ir.Undefined), scalar, _INT32(0))
-        return self.builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, lanes.WIDTH)(None))
+    def splat(self, scalar: Any, kind: Any = _VECTOR) -> Any:
+        vector = self.builder.insert_element(kind(ir.Undefined), scalar, _INT32(0))
+        return self.builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, kind.count)(None))
 
     def each(self, instruction: Callable[..., Any], *operands: Any) -> Any:
         return np.frompyfunc(instruction, len(operands), 1)(*operands)
@@ -77,6 +81,18 @@ class Emitter:
         full_name = f"llvm.{name}.v{lanes.WIDTH}f64"
         function = cgutils.get_or_insert_function(self.builder.module, signature, full_name)
         return self.each(lambda x: self.builder.call(function, [x]), a)
+
+    def log(self, value: Any) -> Any:
+        """LLVM's own goes lane by lane. With value = 2^e m, it is e ln 2 + 2 atanh((m-1)/(m+1))."""
+        build, do, number = self.builder, self.arithmetic, _VECTOR
+        bits = build.add(build.bitcast(value.item(), _BITS), _BITS(_ONE_BITS - _ROOT_HALF_BITS))
+        fraction = build.add(build.and_(bits, _BITS(2**52 - 1)), _BITS(_ROOT_HALF_BITS))
+        m = build.bitcast(fraction, _VECTOR)
+        shifted = build.or_(build.lshr(bits, _BITS(52)), _BITS(_TWO_TO_52_BITS))
+        e = do("fsub", build.bitcast(shifted, _VECTOR), number(2.0**52 + 1023))
+        z = do("fdiv", do("fsub", m, number(1.0)), do("fadd", m, number(1.0)))
+        series = self.polynomial(map(ir.DoubleType(), _ATANH), do("fmul", z, z))
+        return do("fadd", do("fmul", e, number(math.log(2))), do("fmul", z, series))
 
     def compare(self, symbol: str, a: Any, b: Any) -> Any:
         def one(x: Any, y: Any) -> Any:
@@ -177,6 +193,31 @@ class Emitter:
         for item, value in zip(self.triple(triples, index), values, strict=True):
             self.store(scratch, item, self.arithmetic("fadd", self.load(scratch, item), value))
 
+    def add_patch(self, left: Any, right: Any, out: Any, column: Any) -> None:
+        build, number = self.builder, self.context.get_data_type(out[0].dtype)
+        size = out[0].dtype.bitwidth // 8
+        vector = ir.VectorType(number, lanes.PATCH_BYTES // size // 3)
+
+        def thirds(array: Any, row: Any) -> list[Any]:
+            first = build.bitcast(self.address(array, row, column), vector.as_pointer())
+            return [build.gep(first, [_INT32(i)]) for i in range(3)]
+
+        sums = [
+            [cgutils.alloca_once_value(build, vector(None)) for _ in range(3)]
+            for _ in range(lanes.PATCH_ROWS)
+        ]
+        with cgutils.for_range(build, build.extract_value(left[1].shape, 0)) as loop:
+            parts = [build.load(third, align=size) for third in thirds(right, loop.index)]
+            for row, slots in enumerate(sums):
+                factor = self.splat(build.load(self.address(left, loop.index, row)), vector)
+                for part, slot in zip(parts, slots, strict=True):
+                    term = self.arithmetic("fmul", factor, part)
+                    build.store(self.arithmetic("fadd", build.load(slot), term), slot)
+        for row, slots in enumerate(sums):
+            for third, slot in zip(thirds(out, row), slots, strict=True):
+                total = build.fadd(build.load(third, align=size), build.load(slot))
+                build.store(total, third, align=size)
+
 
 def _table_shape(table: Any) -> tuple[int, ...]:
     return (3,) * (table.ndim - 1)
@@ -238,7 +279,7 @@ _define_operator(operator.or_, Emitter.logic, "or_")
 _define_unary(operator.neg, lambda emitter, a: emitter.each(emitter.builder.fneg, a))
 _define_unary(abs, lambda emitter, a: emitter.intrinsic("fabs", a))
 _define_unary(lanes.sqrt, lambda emitter, a: emitter.intrinsic("sqrt", a))
-_define_unary(lanes.log, lambda emitter, a: emitter.intrinsic("log", a))
+_define_unary(lanes.log, Emitter.log)
 _define_unary(lanes.transpose, lambda emitter, a: a.T)
 _define_unary(lanes.total, lambda emitter, a: a)
 _define(
@@ -259,6 +300,7 @@ _define(lanes.load, lambda scratch, i: Pack(_scratch_shape(scratch)), Emitter.lo
 _define(lanes.store, lambda scratch, i, value: types.none, Emitter.store)
 _define(lanes.gather, lambda scratch, t, i: Pack((3, *_scratch_shape(scratch))), Emitter.gather)
 _define(lanes.scatter, lambda scratch, t, i, values: types.none, Emitter.scatter)
+_define(lanes.add_patch, lambda left, right, out, column: types.none, Emitter.add_patch)
 _define(lanes.some, lambda mask: types.boolean, Emitter.some)
 _define(lanes.merge, lambda mask, picked, value: value, Emitter.where)
 type_callable(lanes.pick)(lambda context: lambda mask, i, x: types.Tuple([i, x]))

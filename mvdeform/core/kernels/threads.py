@@ -29,6 +29,12 @@ def thread_count() -> int:
     return int(setting)
 
 
+def checked_progress(progress: Progress | None) -> Progress:
+    if not (progress is None or callable(progress)):
+        raise Error(f"progress must be a function of (done, total), not {progress!r}.")
+    return progress or (lambda done, total: None)
+
+
 def run_blocks(
     task: Callable[[slice], object], count: int, size: int, progress: Progress | None = None
 ) -> None:
@@ -37,8 +43,7 @@ def run_blocks(
     The calling thread works too, and it alone calls `progress(done, count)`. An exception in any
     thread, Ctrl-C included, stops the others at the end of their block.
     """
-    if not (progress is None or callable(progress)):
-        raise Error(f"progress must be a function of (done, total), not {progress!r}.")
+    checked_progress(progress)
     starts = iter(range(0, count, size))
     failures: list[BaseException] = []
     finished: list[int] = []

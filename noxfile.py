@@ -62,4 +62,9 @@ def run_tests(session: nox.Session) -> None:
             "npm", "install", "--silent", "--prefix", tools, "gltf-validator", external=True
         )
     session.env["NODE_PATH"] = str(tools.resolve() / "node_modules")
+    nastran = session.cache_dir.resolve() / "nastran"  # it needs an older NumPy
+    python = nastran / ("Scripts" if os.name == "nt" else "bin") / "python"
+    session.run("python", "-m", "venv", nastran)
+    session.run(python, "-m", "pip", "install", "-q", "pyNastran~=1.4.1", external=True)
+    session.env["MVDEFORM_NASTRAN_PYTHON"] = str(python)
     session.run("pytest", "-q", "-n", "auto", "--maxprocesses", "4", *session.posargs)

@@ -47,6 +47,7 @@ def main() -> None:
     time.sleep(0.5)  # until the threads of BLAS stop spinning
     show("One pose", pose := seconds(lambda: binding.deform(posed), 100), peer_pose, "VTK")
     show("One pose", pose, one_pass, "weights @ vector")
+    show("A pullback", seconds(lambda: binding.pullback(points), 30), pose, "one pose")
     with numpy_alone():
         show("  with NumPy alone", seconds(lambda: binding.deform(posed), 10), peer_pose, "VTK")
     frames = np.array([twisted(cage.vertices, amount) for amount in np.linspace(0, 1, 100)])

@@ -9,24 +9,27 @@ from pathlib import Path
 import trimesh
 
 import mvdeform as mv
+from mvdeform.errors import byte_size
 
-from common import lumpy_cage, lumpy_surface, seconds, show, twisted
+from common import lumpy_cage, lumpy_surface, show, twisted
 
 # A child starts from its parent's peak memory, so a small process stands between.
 _MEASURE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def run(*arguments: object, **environment: str) -> tuple[float, str]:
-    """The best time of three runs, and the peak memory."""
-    command = [sys.executable, *map(str, arguments)]
-    env = os.environ | environment
-    peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], env=env)
-    time = seconds(lambda: subprocess.run(command, check=True, capture_output=True, env=env), 3)
-    return time, f"{int(peak) / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB"
+def run(*arguments: object, repeats: int = 3, cache: str = "") -> tuple[float, int]:
+    """The best run's seconds, and its peak memory in bytes. `cache` is numba's."""
+    command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
+    env = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    runs = (subprocess.check_output(command, env=env).split() for _ in range(repeats))
+    return min(
+        (float(t), int(peak) * (1 if sys.platform == "darwin" else 1024)) for t, peak in runs
+    )
 
 
 def main() -> None:
@@ -43,10 +46,10 @@ def main() -> None:
             ours, memory = run(*deform, "model.obj", "--cage", "cage.obj", "--pose", "pose.obj")
             peer, _ = run("-c", "import trimesh; trimesh.load('model.obj').export('peer.obj')")
             title = f"OBJ of {count:,} vertices" + " with normals" * normals
-            show(title, ours, peer, "trimesh's load and export", memory=memory)
+            show(title, ours, peer, "trimesh's load and export", memory=byte_size(memory))
         if arm:
             files = [arm / "model.obj", "--cage", arm / "cage.obj", "--pose", arm / "posed.obj"]
-            ours, _ = run(*deform, *files, NUMBA_CACHE_DIR=str(Path(folder, "no kernels")))
+            ours, _ = run(*deform, *files, cache=str(Path(folder, "no kernels")))
             show(
                 "The arm, with nothing cached",
                 ours,

@@ -48,6 +48,14 @@ def main() -> None:
     measure("Bind, 1 million points", lambda: mv.bind(points[: 10**6], cage), matrix="648 MB")
     measure("mv.deform, 200,000 points", lambda: mv.deform(points[:200_000], cage, posed))
     measure("mv.deform, 2 million points", lambda: mv.deform(points[:2_000_000], cage, posed))
+    many = points[: 10**6]
+    local = mv.Cage(0.25 * cage.vertices, cage.faces)
+    reached = (mv.bind(many, local, falloff=0.06).core.setup.shares() > 0).mean()
+    measure(
+        "Bind, 1 million points, local",
+        lambda: mv.bind(many, local, falloff=0.06),
+        in_reach=reached,
+    )
 
     print("5 million points and a cage of 642:")
     cage = lumpy_cage(3)

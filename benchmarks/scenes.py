@@ -55,9 +55,10 @@ def turned(
     points: Floats, joint: ArrayLike, limb: ArrayLike, degrees: ArrayLike, part: Bools | bool = True
 ) -> Floats:
     """Turn what lies beyond a joint. The turn builds up along the vector `limb`."""
+    joint, limb, degrees = (np.asarray(each, float) for each in (joint, limb, degrees))
     arms = points - joint
     share = np.clip(0.5 + arms @ limb / np.dot(limb, limb), 0, 1) * part
-    return Rotation.from_rotvec(np.outer(share, degrees), degrees=True).apply(arms) + joint
+    return Rotation.from_rotvec(share[:, None] * degrees, degrees=True).apply(arms) + joint
 
 
 def scenes() -> Iterator[Scene]:

@@ -31,6 +31,9 @@ def test_the_code_on_a_page_runs(page, tmp_path):
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("mvdeform "):
             cli(*shlex.split(line)[1:], cwd=tmp_path)
+        elif line.startswith("python "):
+            arguments = shlex.split(line.replace("examples/", f"{ROOT.as_posix()}/examples/"))[1:]
+            assert python(*arguments, cwd=tmp_path).returncode == 0
     script("\n".join(blocks(page, "python")), cwd=tmp_path)
 
 
@@ -44,13 +47,15 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize(("example", "count"), [("methods", 2), ("transfinite", 4)])
+@pytest.mark.parametrize(
+    ("example", "count"), [("aerofoil", 1), ("methods", 2), ("transfinite", 4)]
+)
 def test_the_examples_draw_the_docs_pictures(tmp_path, example, count):
     if example == "methods":
         needs_drawing()
     done = python(ROOT / "examples" / f"{example}.py", tmp_path)
     assert done.returncode == 0, done.stderr
-    pictures = list(tmp_path.iterdir())
+    pictures = list(tmp_path.glob("*.png"))
     assert len(pictures) == count
     for path in pictures:
         new, old = (

@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..caging.doubts import model_doubts
 from ..core import binding_file
 from ..core.arrays import Floats, as_floats, as_points, frozen
 from ..core.binding import bind_points, refuse_other_model
@@ -15,11 +14,14 @@ from ..core.coordinates import has_normal_control
 from ..core.files import PathLike
 from ..core.kernels.threads import Progress
 from ..core.matrix import BoundModel
+from ..core.pose import motion_of
+from ..core.pullback import pullback
 from ..errors import Error, byte_size, counted, warn
 from .cage import Cage, public_cage
 from .inputs import (
     CageLike,
     IndicesLike,
+    MaskLike,
     MethodName,
     ModelLike,
     NormalsLike,
@@ -29,17 +31,16 @@ from .inputs import (
     as_motion,
     as_normals,
     as_pose,
-    is_path,
-    model_points,
-    model_with_detail,
 )
+from .model import OpenModel
 
 
 class Binding:
     """A model's coordinates in a cage. Make one with `bind` or `Binding.load`."""
 
     def __init__(self, core: BoundModel, cage: Cage | None = None) -> None:
-        self.core = replace(core, points=frozen(core.points), matrix=frozen(core.matrix.view()))
+        frozen(core.setup.points)
+        self.core = replace(core, matrix=frozen(core.matrix.view()))
         self._cage = cage or public_cage(core.cage)
 
     @property
@@ -48,23 +49,24 @@ class Binding:
 
     @property
     def method(self) -> str:
-        return self.core.method
+        return self.core.setup.method
 
     @property
     def points(self) -> Floats:
         """The model's points at rest, (n, 3), read-only."""
-        return self.core.points
+        return self.core.setup.points
 
     @property
     def weights(self) -> Floats:
-        """(points, cage vertices), read-only."""
-        return self.core.matrix[: len(self.cage.vertices)].T
+        """(points, cage vertices), read-only. With a falloff or mask it is built when asked for."""
+        return frozen(self.core.columns(slice(len(self.cage.vertices))).T)
 
     @property
     def normal_weights(self) -> Floats | None:
         """(points, triangles), read-only, or None if the method has no normal control."""
-        matrix = self.core.matrix
-        return matrix[len(self.cage.vertices) :].T if has_normal_control(self.method) else None
+        if not has_normal_control(self.method):
+            return None
+        return frozen(self.core.columns(slice(len(self.cage.vertices), None)).T)
 
     def deform(
         self, posed: PoseLike, normals: NormalsLike = None, normal_offsets: ArrayLike | None = None
@@ -83,7 +85,34 @@ class Binding:
     ) -> Floats:
         """(n, 3, 3), where [i, a, b] is d(output a) / d(input b) at point i. Takes frames too."""
         motion = as_motion(self.core.cage, self.method, posed, normals, normal_offsets)
-        return motion.shaped(self.core.jacobians(motion))
+        return motion.shaped(self.core.setup.jacobians(motion))
+
+    def pullback(
+        self, gradients: ArrayLike, posed: PoseLike | None = None, normals: NormalsLike = None
+    ) -> Floats:
+        """dJ/d(posed cage vertices), (v, 3), from dJ/d(deformed points), (n, 3), for any J.
+
+        With normal control it includes the way through the normals, and so needs the pose.
+        """
+        cage = self.core.cage
+        gradients = as_points(
+            gradients, "the gradients", cage.dimension, gaps=bool(np.isnan(self.points[:, 0]).any())
+        )
+        if len(gradients) != len(self.points):
+            raise Error(
+                f"There are {len(gradients)} gradients but {len(self.points)} points. Give one for "
+                "each, with zeros off the surface."
+            )
+        if posed is None and has_normal_control(self.method):
+            raise Error(
+                f"The method {self.method!r} has normal control, so its pullback depends on the "
+                "pose. Pass `posed`."
+            )
+        vertices = cage.vertices if posed is None else as_pose(cage, posed).vertices
+        if vertices.ndim != 2:
+            raise Error("A pullback takes one pose, not frames.")
+        motion_of(cage, self.method, vertices, as_normals(normals))  # checks the normals
+        return pullback(self.core, gradients, vertices, as_normals(normals))
 
     def fit(
         self,
@@ -131,7 +160,7 @@ class Binding:
         """
         core = binding_file.load(path, verify)
         if model is not None:
-            refuse_other_model(core, model_points(model, core.cage.dimension), path)
+            refuse_other_model(core.setup, OpenModel(model).points_for(core.cage), path)
         return cls(core)
 
     def __reduce__(self) -> tuple[type["Binding"], tuple[BoundModel]]:
@@ -153,19 +182,26 @@ def bind(
     dtype: Literal["float32", "float64"] | type[float | np.floating] | np.dtype = "float32",
     cache: bool | PathLike | None = None,
     progress: Progress | None = None,
+    *,
+    falloff: float | None = None,
+    mask: MaskLike = None,
 ) -> Binding:
     """Compute the model's coordinates in the cage.
 
     `dtype` is that of the stored matrix, float32 or float64. `cache` is True for the default
     folder, or a folder. `progress(done, total)` is called with counts of points, in the caller's
     thread, and cancels the work by raising. A matrix too large for memory goes to a temporary file.
+
+    With a `falloff` the cage is local: outside it, the motion fades to nothing at that distance.
+    `mask` scales each point's motion by a number from 0 to 1. It may name a set in the model.
     """
     if dtype is None or dtype not in ("float32", "float64", np.float32, np.float64, float):
         raise Error(f"dtype must be 'float32' or 'float64', not {dtype!r}.")
     cage, store = as_cage(cage), Cache(None if cache is True else cache) if cache else None
-    points, detail = model_with_detail(model, cage.dimension)
-    if detail and np.dtype(dtype) == np.float32:
+    opened = OpenModel(model)
+    setup = opened.setup(cage.core, method, falloff, mask)
+    if np.dtype(dtype) == np.float32 and (detail := opened.detail):
         detail.warn_of_float32_matrix(cage.core.size, 'Bind with dtype="float64".')
-    for doubt in model_doubts(cage.core, points) if is_path(model) else ():
+    for doubt in opened.doubts(setup):
         warn(doubt)
-    return Binding(bind_points(points, cage.core, method, dtype, store, progress), cage)
+    return Binding(bind_points(setup, dtype, store, progress), cage)

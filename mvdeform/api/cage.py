@@ -26,23 +26,25 @@ class Cage:
 
     @classmethod
     def load(cls, path: PathLike) -> "Cage":
-        """Read a cage from a mesh file."""
+        """Read a cage from a mesh file, or a planar polygon from a table or .npy of two columns."""
         from .. import formats
 
-        mesh = formats.read(path)
-        polygons = mesh.polygons
+        vertices, polygons, first_index = formats.read_cage(path)
         try:
-            return public_cage(RestCage(mesh.points, polygons, mesh.first_index), cls)
+            return public_cage(RestCage(vertices, polygons, first_index), cls)
         except Error as error:
             raise Error(f"{path}: {error}") from None
 
     def save(self, path: PathLike) -> None:
-        """Write the cage as a mesh file, in the format that the extension names."""
+        """Write a mesh file in the format that the extension names, or a planar polygon's table."""
         from .. import formats
 
-        if self.dimension == 2:
-            raise Error("Mesh files hold no planar cages. Save its vertices with numpy.save.")
-        formats.write_geometry(path, self.vertices, self.core.polygons)
+        if self.dimension == 3:
+            formats.write_geometry(path, self.vertices, self.core.polygons)
+        elif len(self.core.polygons) == 1:
+            formats.columns.write_outline(path, self.vertices[self.core.polygons.indices])
+        else:
+            raise Error("A file holds a planar cage of one loop only. Save the loops with NumPy.")
 
     @property
     def dimension(self) -> int:

@@ -1,46 +1,56 @@
 """Making a cage for a model, and checking a set-up."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from numbers import Integral
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..caging.checking import check_cage, check_model, check_pose
+from ..caging.checking import Outcome, check_cage, check_model, check_pose
 from ..caging.doubts import mirror_doubts, model_doubts, pose_doubts
-from ..caging.making import cage_around
+from ..caging.making import cage_around, part_of
 from ..caging.report import Report
-from ..core.arrays import Floats, Ints, as_points
+from ..core.arrays import as_floats, as_points
 from ..core.cage import RestCage
 from ..core.coordinates import find_method
-from ..core.polygons import Faces, Polygons
-from ..core.pose import motion_of
-from ..core.weights import Weights
+from ..core.files import PathLike
+from ..core.polygons import NO_FACES, Faces
+from ..core.pose import Motion, motion_of
+from ..core.setup import Setup
 from ..errors import Error, collecting_warnings
 from .cage import Cage, public_cage
 from .inputs import (
     CageLike,
+    MaskLike,
     MethodName,
     ModelLike,
     PoseLike,
     as_pose,
+    is_mesh,
     is_path,
-    is_pyvista,
     mesh_of,
-    model_mesh,
 )
+from .model import OpenModel
 
 _FEWEST_FACES = 12
 
 
 def make_cage(
-    model: ModelLike, faces: int = 200, margin: float = 0.01, box: int | Sequence[int] | None = None
+    model: ModelLike,
+    faces: int = 200,
+    margin: float = 0.01,
+    box: int | Sequence[int] | None = None,
+    *,
+    region: ArrayLike | PathLike | None = None,
 ) -> Cage:
     """A closed cage of at most `faces` triangles that follows the model and holds all of it.
 
     `margin` is about the gap between the two, as a fraction of the diagonal of the model's bounding
     box. With `box`, the cage is that box instead, cut into so many quads along each axis.
+
+    With a `region` the cage goes round that part alone: bounds of shape (2, 3), indices or
+    booleans of points, or the name of a set in the model.
     """
     if not isinstance(faces, Integral) or faces < _FEWEST_FACES:
         raise Error(
@@ -48,7 +58,10 @@ def make_cage(
         )
     if not 0 <= margin <= 1:
         raise Error(f"The margin is a fraction of the model's size, from 0 to 1, not {margin!r}.")
-    points, polygons = model_mesh(model)
+    opened = OpenModel(model)
+    points, polygons = opened.points, NO_FACES if box is not None else opened.polygons
+    if region is not None:
+        points, polygons = part_of(points, polygons, opened.region(region))
     return public_cage(cage_around(points, polygons, faces, margin, box))
 
 
@@ -57,6 +70,9 @@ def check(
     cage: CageLike | tuple[ArrayLike, Faces],
     posed: PoseLike | None = None,
     method: MethodName | None = None,
+    *,
+    falloff: float | None = None,
+    mask: MaskLike = None,
 ) -> Report:
     """Report on a model, its cage and perhaps a pose.
 
@@ -64,28 +80,30 @@ def check(
     the one that the pose's file names, or mean value.
     """
     find_method(method or "mean-value")
-    if getattr(getattr(cage, "vertices", cage), "shape", ())[1:] == (2,):
-        raise Error("Only cages in space can be checked, not planar ones.")
-    report, core, points, pose = Report(), None, None, None
+    report, core, opened, pose = Report(), None, None, None
     with _noted(report):
         core = _checked_cage(report, cage)
     with _noted(report):
-        points, polygons, inverted_cells = _model_with_cells(model)
+        opened = OpenModel(model)
     if core and posed is not None:
         with _noted(report):
             pose = as_pose(core, posed)
-    if core and points is not None:
+    if core and opened:
         frames = (pose.vertices if pose else core.vertices).reshape(-1, *core.vertices.shape)
-        name = method or (pose and pose.method) or "mean-value"
         with _noted(report):
-            doubts = model_doubts(core, points) + (pose_doubts(core, frames) if pose else [])
-            report.warnings += doubts + (mirror_doubts(core, frames) if polygons else [])
+            setup = opened.setup(
+                core, method or (pose and pose.method) or "mean-value", falloff, mask
+            )
+            doubts = [] if setup.reach else model_doubts(core, setup.points)
+            doubts += pose_doubts(core, frames) if pose else []
+            mirrored = mirror_doubts(core, frames)
+            report.warnings += doubts + (mirrored if mirrored and opened.polygons else [])
             report.plausible = not doubts
-            weights = Weights(core, name, points)
-            check_model(report, core, weights, points)
-            if pose and len(points) and pose.vertices.size:
-                motion = motion_of(core, name, pose.vertices, None, pose.normal_offsets)
-                check_pose(report, core, frames, weights, motion, points, polygons, inverted_cells)
+            check_model(report, setup)
+            if pose and len(setup.points) and pose.vertices.size:
+                motion = motion_of(core, setup.method, pose.vertices, None, pose.normal_offsets)
+                outcomes = (_outcome(opened, setup, motion.frame(i)) for i in range(len(frames)))
+                check_pose(report, setup, frames, outcomes, opened.polygons)
     return report
 
 
@@ -102,28 +120,24 @@ def _checked_cage(report: Report, given: object) -> RestCage:
     if is_path(given):
         from .. import formats
 
-        mesh = formats.read(given)
+        parts = formats.read_cage(given)
         try:
-            return check_cage(report, mesh.points, mesh.polygons, mesh.first_index)
+            return check_cage(report, *parts)
         except Error as error:
             raise Error(f"{given}: {error}") from None
     pair = isinstance(given, tuple) and len(given) == 2
     vertices, faces = given if isinstance(given, tuple) and pair else mesh_of(given, "the cage")
     first_index = given.core.first_index if isinstance(given, Cage) else 0
-    return check_cage(
-        report, as_points(vertices, "the cage"), [] if faces is None else faces, first_index
-    )
+    planar = np.shape(vertices := as_floats(vertices, "the cage"))[1:] == (2,)
+    faces = [range(len(vertices))] * planar if faces is None else faces
+    return check_cage(report, as_points(vertices, "the cage", 3 - planar), faces, first_index)
 
 
-def _model_with_cells(
-    model: object,
-) -> tuple[Floats, Polygons | None, Callable[[Floats], Ints] | None]:
-    """Points, faces, and what finds the cells that moved points invert."""
-    from .. import formats
-    from ..formats.vtk_cells import inverted_cells
-
-    if is_path(model):
-        mesh = formats.read(model)
-        return mesh.points, mesh.polygons, mesh.inverted_cells
-    judge = partial(inverted_cells, model) if is_pyvista(model) else None
-    return *model_mesh(model), judge
+def _outcome(opened: OpenModel, setup: Setup, motion: Motion) -> Outcome:
+    if opened.file is None and not is_mesh(opened.given):
+        return Outcome(setup.deform(motion)[0][0], setup.jacobians(motion)[0])
+    effect = opened.effect(setup, motion)
+    if opened.file:
+        opened.file.check(effect.points)
+    cells = opened.cells.judge(opened.points, effect.points) if opened.cells else None
+    return Outcome(effect.points, effect.jacobians, cells)

@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..caging.doubts import mirror_doubts, model_doubts
+from ..caging.doubts import mirror_doubts
 from ..core.arrays import Floats
 from ..core.files import PathLike
 from ..core.kernels.threads import Progress
 from ..core.memory import available_memory
 from ..core.polygons import Faces
-from ..core.pose_effect import PoseEffect
-from ..core.weights import Weights, warn_of_outside
 from ..errors import Error, byte_size, warn
 from .cage import Cage
 from .inputs import (
     CageLike,
+    MaskLike,
     MeshLike,
     MethodName,
     ModelLike,
@@ -26,12 +25,10 @@ from .inputs import (
     as_cage,
     as_pose,
     checked_motion,
-    is_path,
     is_pyvista,
     is_trimesh,
-    mesh_of,
-    model_points,
 )
+from .model import OpenModel
 
 if TYPE_CHECKING:
     from pyvista import DataSet
@@ -46,19 +43,19 @@ _Mesh = TypeVar("_Mesh", bound="Trimesh | PointCloud | DataSet")
 def deform(  # type: ignore[overload-overlap]
     model: _Mesh, cage: CageLike, posed: list[MeshLike] | list[str],
     method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
-    progress: Progress | None = ...,
+    progress: Progress | None = ..., *, falloff: float | None = ..., mask: MaskLike = ...,
 ) -> list[_Mesh]: ...
 @overload
 def deform(
     model: _Mesh, cage: CageLike, posed: PoseLike,
     method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
-    progress: Progress | None = ...,
+    progress: Progress | None = ..., *, falloff: float | None = ..., mask: MaskLike = ...,
 ) -> _Mesh: ...
 @overload
 def deform(
     model: PathLike | Cage | ArrayLike, cage: CageLike, posed: PoseLike,
     method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
-    progress: Progress | None = ...,
+    progress: Progress | None = ..., *, falloff: float | None = ..., mask: MaskLike = ...,
 ) -> Floats: ...
 # fmt: on
 
@@ -71,23 +68,26 @@ def deform(
     normals: NormalsLike = None,
     normal_offsets: ArrayLike | None = None,
     progress: Progress | None = None,
+    *,
+    falloff: float | None = None,
+    mask: MaskLike = None,
 ) -> object:
     """Move the model as the cage moves to its pose, in blocks of points and in float64.
 
     Returns the kind it was given: a new Trimesh or PyVista data set with its attributes (a list of
-    them for frames), or an array for an array or a path. The rest is as in `Binding.deform`.
+    them for frames), or an array for an array or a path. The rest is as in `bind` and
+    `Binding.deform`.
     """
     core = as_cage(cage).core
     pose = as_pose(core, posed, normal_offsets)
     motion = checked_motion(core, method, pose, normals, posed)
-    rest = model_points(model, core.dimension)
-    for doubt in model_doubts(core, rest) if is_path(model) else ():
+    opened = OpenModel(model)
+    setup = opened.setup(core, method, falloff, mask)
+    for doubt in opened.doubts(setup):
         warn(doubt)
-    frames, outside = Weights(core, method, rest).deform(motion, progress)
-    warn_of_outside(outside)
-    effects = (
-        PoseEffect(core, method, motion.frame(i), rest, points) for i, points in enumerate(frames)
-    )
+    frames, outside = setup.deform(motion, progress)
+    setup.warn_of_misses(outside)
+    effects = (opened.effect(setup, motion.frame(i), points) for i, points in enumerate(frames))
     meshes: Sequence[object]
     if is_trimesh(model):
         from ..formats.looks import moved_trimesh
@@ -96,10 +96,10 @@ def deform(
     elif is_pyvista(model):
         from ..formats.vtk import moved_data_set
 
-        meshes = [moved_data_set(model, effect) for effect in effects]
+        meshes = [moved_data_set(model, opened.judged(effect)) for effect in effects]
     else:
         return motion.shaped(frames)
-    if (is_trimesh(model) or hasattr(model, "n_strips")) and mesh_of(model, "the model")[1]:
+    if (is_trimesh(model) or hasattr(model, "n_strips")) and opened.polygons:
         for doubt in mirror_doubts(core, pose.vertices.reshape(-1, *core.vertices.shape)):
             warn(doubt)
     return meshes[0] if motion.single else meshes
@@ -108,12 +108,13 @@ def deform(
 def mean_value_coordinates(points: ModelLike, vertices: ArrayLike, faces: Faces | None) -> Floats:
     """The float64 weights, (points, vertices), of points inside or outside a closed mesh."""
     cage = Cage(vertices, faces).core
-    points = model_points(points, cage.dimension)
+    setup = OpenModel(points).setup(cage, "mean-value")
+    points = setup.points
     if (size := 8 * len(points) * len(cage.vertices)) > available_memory():
         raise Error(
             f"The matrix needs {byte_size(size)}, which is too much for the free memory. "
             "Use mv.bind, which can keep it in a file, or mv.deform, which holds none."
         )
     matrix = np.empty((len(cage.vertices), len(points)))
-    Weights(cage, "mean-value", points).fill(matrix)
+    setup.weights().fill(matrix)
     return matrix.T

@@ -12,7 +12,6 @@ from ..caging.doubts import pose_doubts
 from ..core.arrays import Floats, Ints, as_floats, as_points
 from ..core.cage import RestCage
 from ..core.coordinates import find_method
-from ..core.detail import Detail
 from ..core.files import PathLike
 from ..core.polygons import Polygons
 from ..core.pose import Motion, Normals, Pose, motion_of, saved_offsets
@@ -28,6 +27,7 @@ ModelLike: TypeAlias = MeshLike | ArrayLike
 CageLike: TypeAlias = MeshLike | ArrayLike  # an array is a polygon in the plane
 PoseLike: TypeAlias = MeshLike | ArrayLike | Sequence[MeshLike | ArrayLike]
 NormalsLike: TypeAlias = Literal["scaled", "unit"] | Floats | Sequence[Sequence[float]] | None
+MaskLike: TypeAlias = ArrayLike | PathLike | None  # a path is a file, or a name in the model
 IndicesLike: TypeAlias = Ints | Sequence[int] | set[int] | frozenset[int] | int
 MethodName: TypeAlias = Literal[
     "mean-value",
@@ -61,11 +61,11 @@ def is_pyvista(value: object) -> "TypeGuard[DataSet]":
     return _is_instance(value, "pyvista", "DataSet")
 
 
-def _is_mesh(value: object) -> bool:
+def is_mesh(value: object) -> bool:
     return is_path(value) or isinstance(value, Cage) or is_trimesh(value) or is_pyvista(value)
 
 
-def _vertices_of(value: object, what: str) -> Floats:
+def vertices_of(value: object, what: str) -> Floats:
     if is_path(value):
         from .. import formats
 
@@ -87,7 +87,7 @@ def mesh_of(value: object, what: str) -> tuple[Floats, Polygons | None]:
 
         mesh = formats.read(value)
         return mesh.points, mesh.polygons
-    vertices = _vertices_of(value, what)
+    vertices = vertices_of(value, what)
     if isinstance(value, Cage):
         return vertices, value.core.polygons
     if is_trimesh(value) and hasattr(value, "faces"):
@@ -97,36 +97,6 @@ def mesh_of(value: object, what: str) -> tuple[Floats, Polygons | None]:
 
         return vertices, surface_polygons(value)
     return vertices, None
-
-
-def _checked_model(model: object, vertices: Floats, dimension: int) -> Floats:
-    """Scans come with missing points. In a bare array a NaN is more likely a fault."""
-    return as_points(vertices, "the model", dimension, gaps=_is_mesh(model))
-
-
-def model_points(model: ModelLike, dimension: int = 3) -> Floats:
-    return _checked_model(model, _vertices_of(model, "the model"), dimension)
-
-
-def model_mesh(model: object) -> tuple[Floats, Polygons | None]:
-    vertices, polygons = mesh_of(model, "the model")
-    return _checked_model(model, vertices, 3), polygons
-
-
-def model_with_detail(model: ModelLike, dimension: int) -> tuple[Floats, Detail | None]:
-    """A bare array has no edges to judge by."""
-    if is_path(model):
-        from .. import formats
-
-        mesh = formats.read(model)
-        return _checked_model(model, mesh.points, dimension), mesh.detail
-    points = model_points(model, dimension)
-    if is_pyvista(model):
-        from ..formats.vtk import detail_of
-
-        return points, detail_of(model)
-    polygons = mesh_of(model, "the model")[1] if _is_mesh(model) else None
-    return points, Detail.of(points, polygons) if polygons else None
 
 
 def as_cage(cage: CageLike) -> Cage:
@@ -153,12 +123,12 @@ def as_pose(cage: RestCage, posed: PoseLike, offsets: ArrayLike | None = None) -
     if offsets is not None:
         offsets = as_floats(offsets, "the normal offsets")
         return as_pose(cage, posed)._replace(normal_offsets=offsets)
-    if isinstance(posed, list | tuple) and any(map(_is_mesh, posed)):
+    if isinstance(posed, list | tuple) and any(map(is_mesh, posed)):
         return _joined([as_pose(cage, each) for each in posed], cage)
     if is_path(posed):
         from .. import formats
 
-        pose = formats.read_pose(posed)
+        pose = formats.read_pose(posed, cage.dimension)
     else:
         pose = Pose(*mesh_of(posed, "the posed cage"))
     try:

@@ -64,7 +64,9 @@ def run(
     for number, plan in plans.items():
         job = plan.job
         source = identity(job.cage or job.binding or "")
-        groups[identity(job.model), source, plan.method, job.dtype][number] = plan
+        groups[identity(job.model), source, plan.method, job.dtype, job.falloff, str(job.mask)][
+            number
+        ] = plan
     tasks = [Task(group, cache, force) for group in groups.values()]
     if scheduler:
         outcomes = on_cluster(tasks, scheduler)

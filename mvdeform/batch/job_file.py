@@ -20,12 +20,13 @@ _TEXTS = (
     "normals",
     "normal_offsets",
     "dtype",
+    "mask",
 )
 _TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(_TEXTS, (str, "a text in quotes")),
     "poses": (str | list, "a text in quotes or a list of them"),
     "frames": (int, "a whole number"),
-    "fps": (int | float, "a number"),
+    **dict.fromkeys(("fps", "falloff"), (int | float, "a number")),
 }
 
 

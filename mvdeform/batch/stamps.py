@@ -27,7 +27,17 @@ class Stamps:
         files = [
             self._digest_of(os.fspath(path)) for path in (job.model, job.cage or job.binding or "")
         ]
-        settings = KERNEL_VERSION, plan.method, job.normals, float(job.fps), job.dtype, files
+        settings: tuple[object, ...] = (
+            KERNEL_VERSION,
+            plan.method,
+            job.normals,
+            float(job.fps),
+            job.dtype,
+            files,
+        )
+        if job.falloff is not None or job.mask:
+            mask = job.mask and (self._digest_of(os.fspath(job.mask)) or job.mask)
+            settings += (job.falloff, mask)
         self._inputs = {}
         for output in plan.outputs:
             digest = hashlib.sha256(repr(settings).encode())
@@ -60,7 +70,8 @@ class Stamps:
         return found
 
     def write(self, path: Path, side_files: list[Path]) -> None:
-        names = [each.relative_to(path.parent).as_posix() for each in (path, *side_files)]
+        files = [each for each in (path, *side_files) if not each.is_dir()]
+        names = [each.relative_to(path.parent).as_posix() for each in files]
         write_bytes(
             _place(path), json.dumps(self._content(path, self._side_inputs, names)).encode()
         )

@@ -21,7 +21,7 @@ class Result:
 
 @dataclass
 class Task:
-    """Planned jobs, by their numbers, that have the same model, cage, method and precision."""
+    """Planned jobs, by their numbers, that can share one binding."""
 
     plans: dict[int, Plan]
     cache: bool
@@ -45,7 +45,7 @@ class Task:
                 current = set(skipped)
                 if due := [output for output in plan.outputs if output.path not in current]:
                     if not shared:
-                        shared.append(Model(plan, self.cache))
+                        shared.append(Model(plan, self.cache, shared=len(self.plans) > 1))
                     stamps.note(shared[0].mesh.side_files())
 
                     def finish(output: Output, side_files: list[Path]) -> None:

@@ -1,6 +1,7 @@
 """Filling in the report on a cage, a model in it, and a pose."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,24 @@ from ..core.arrays import Floats, Ints, area_vectors, lengths, signed_volume
 from ..core.cage import RestCage, checked_polygons
 from ..core.jacobians import folds
 from ..core.polygons import Faces, Polygons
-from ..core.pose import Motion
+from ..core.reach import distances
+from ..core.setup import LOCAL_REMEDY, Setup
 from ..core.topology import close, components
-from ..core.weights import Weights
 from ..errors import counted
-from .collisions import distances, self_crossings
+from .collisions import self_crossings
 from .report import CageReport, ModelReport, PoseReport, Report
 
 _WILD_WEIGHT = -0.5
+
+
+class Outcome(NamedTuple):
+    """Of one frame."""
+
+    points: Floats
+    jacobians: Floats
+    cells: tuple[Ints, float, float] | None = (
+        None  # those inverted, and the extremes of their sizes
+    )
 
 
 def check_cage(
@@ -23,6 +34,9 @@ def check_cage(
 ) -> RestCage:
     """Raises if they make no cage, after noting what is wrong."""
     polygons = checked_polygons(faces, len(vertices), first_index)
+    if vertices.shape[1] == 2:
+        report.cage = CageReport(len(vertices), len(polygons))
+        return RestCage(vertices, polygons, first_index)
     closure = close(vertices, polygons)
     welded = np.count_nonzero(closure.merged != np.arange(len(vertices)))
     report.cage = found = CageReport(
@@ -47,21 +61,29 @@ def check_cage(
     return cage
 
 
-def check_model(report: Report, cage: RestCage, weights: Weights, points: Floats) -> None:
-    lowest = [0.0]
-    outside = np.flatnonzero(
-        weights.scan(lambda block, tile: lowest.append(tile[: len(cage.vertices)].min()))
+def check_model(report: Report, setup: Setup) -> None:
+    """Points outside a local cage are meant to be, and are not listed."""
+    cage, weights, lowest = setup.cage, setup.weights(), [0.0]
+    shares = setup.reach.shares if setup.reach else np.ones(len(setup.points))
+    outside = weights.scan(
+        lambda block, tile: lowest.append(
+            (tile[: len(cage.vertices)].min(axis=0) * shares[block]).min()
+        )
     )
-    gaps = distances(points[outside] - cage.centre, cage.triangles - cage.centre)
-    size = 4 * weights.control_count * len(points)
+    missed = setup.numbers(np.flatnonzero(outside & (setup.falloff is None)))
+    gaps = distances(cage, setup.points[missed])
+    size, moving = 4 * weights.control_count * len(shares), len(shares)
     report.model = ModelReport(
-        len(points), size, float(min(lowest)), outside.tolist(), gaps.tolist()
+        len(setup.points), size, float(min(lowest)), missed.tolist(), gaps.tolist(), moving
     )
-    if len(outside):
+    setup.warn_of_misses(outside[:0])
+    if len(missed):
         report.warnings.append(
-            f"The cage misses {counted(len(outside), 'point')}, the farthest being vertex "
-            f"{outside[gaps.argmax()]} (counted from 0) at {gaps.max() / cage.size:.1%} of the "
+            f"The cage misses {counted(len(missed), 'point')}, the farthest being vertex "
+            f"{missed[gaps.argmax()]} (counted from 0) at {gaps.max() / cage.size:.1%} of the "
             "cage's size. They follow by extrapolation. Enlarge the cage, or let mvdeform make one."
+            + f" {LOCAL_REMEDY}"
+            * (4 * len(missed) > moving)
         )
     if min(lowest) < _WILD_WEIGHT:
         report.warnings.append(
@@ -70,34 +92,25 @@ def check_model(report: Report, cage: RestCage, weights: Weights, points: Floats
 
 
 def check_pose(
-    report: Report,
-    cage: RestCage,
-    frames: Floats,
-    weights: Weights,
-    motion: Motion,
-    points: Floats,
-    polygons: Polygons | None,
-    inverted_cells: Callable[[Floats], Ints] | None,
+    report: Report, setup: Setup, frames: Floats, outcomes: Iterable[Outcome], polygons: Polygons
 ) -> None:
     """With several frames, the worst of each figure."""
-    folded, inverted = np.zeros(len(points), dtype=bool), set()
+    cage, folded, inverted = setup.cage, np.zeros(len(setup.points), dtype=bool), set()
     stretches, cage_ratios, model_ratios = [], [], []
-    volume = _enclosed_volume(points, polygons)
-    for frame, vertices in enumerate(frames):
-        jacobians, moved = (
-            weights.jacobians(motion.frame(frame))[0],
-            weights.deform(motion.frame(frame))[0][0],
-        )
+    sizes: list[float] = []
+    volume = _enclosed_volume(setup.points, polygons) if cage.dimension == 3 else 0
+    for vertices, (moved, jacobians, cells) in zip(frames, outcomes, strict=True):
         folded |= folds(jacobians)
-        singular = np.linalg.svd(np.nan_to_num(jacobians), compute_uv=False)
-        stretches += [singular.min(), singular.max()]
+        singular = np.linalg.svd(np.nan_to_num(jacobians[setup.rows]), compute_uv=False)
+        stretches += [singular.min(), singular.max()] if singular.size else [1]
         cage_ratios.append(
             signed_volume(cage.topology.triangles(vertices)) / signed_volume(cage.triangles)
         )
-        if volume and polygons:
+        if volume:
             model_ratios.append(signed_volume(moved[polygons.fan_triangles()]) / volume)
-        if inverted_cells:
-            inverted.update(inverted_cells(moved).tolist())
+        if cells:
+            inverted.update(cells[0].tolist())
+            sizes += cells[1:]
 
     def farthest(ratios: Sequence[Floats]) -> float:
         return float(max(ratios, key=lambda ratio: abs(ratio - 1)))
@@ -109,6 +122,8 @@ def check_pose(
         farthest(cage_ratios),
         farthest(model_ratios) if model_ratios else None,
         sorted(inverted),
+        min(sizes, default=None),
+        max(sizes, default=None),
     )
     if folded.any() or inverted:
         report.warnings.append(
@@ -116,7 +131,7 @@ def check_pose(
         )
 
 
-def _enclosed_volume(points: Floats, polygons: Polygons | None) -> float:
+def _enclosed_volume(points: Floats, polygons: Polygons) -> float:
     """0 for an open surface. Only a closed one's area vectors cancel however it is warped."""
     points = np.nan_to_num(points)
     if not polygons or not np.ptp(points):

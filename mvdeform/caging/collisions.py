@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints, area_vectors, lengths, unit
+from ..core.arrays import Bools, Floats, Ints, area_vectors, unit
 from ..core.cage import RestCage
 from ..core.weights import Weights
 
@@ -89,21 +89,3 @@ def holds(cage: RestCage, points: Floats, triangles: Ints) -> bool:
         or len(cutting_triangles(cage, points, triangles))
         or len(outside_points(cage, points))
     )
-
-
-def distances(points: Floats, triangles: Floats) -> Floats:
-    """From each point to the nearest of (t, 3, 3) triangles."""
-    from scipy.spatial import KDTree
-
-    result = np.asarray(KDTree(triangles.reshape(-1, 3)).query(points)[0])
-    reach = points[:, None] + result[:, None, None] * [[-1], [1]]
-    for i, j in overlapping_boxes(reach, triangles):
-        spokes, normals = triangles[j] - points[i, None], unit(area_vectors(triangles[j]))
-        sides = spokes[:, [1, 2, 0]] - spokes
-        along = np.clip(-(spokes * sides).sum(axis=2) / (sides * sides).sum(axis=2), 0, 1)
-        to_rim = lengths(spokes + along[..., None] * sides).min(axis=1)
-        above = (np.einsum("nka,na->nk", np.cross(spokes, sides), normals) >= 0).all(axis=1)
-        np.minimum.at(
-            result, i, np.where(above, np.abs((spokes[:, 0] * normals).sum(axis=1)), to_rim)
-        )
-    return result

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.arrays import Floats, diagonal, lengths, present, signed_volume
 from ..core.cage import RestCage
+from ..core.setup import LOCAL_REMEDY
 
 _UNITS = {
     2.54: "inches and centimetres",
@@ -102,7 +103,7 @@ def model_doubts(cage: RestCage, points: Floats) -> list[str]:
         return [
             f"The cage has {cage.size / size:.2g} times the size of the model. They are probably "
             f"in different units{f', such as {pair}' * bool(pair)}: scale one, or export both the "
-            "same way."
+            "same way." + f" {LOCAL_REMEDY}" * (size > cage.size)
         ]
     overhang = np.maximum(low - box[0], box[1] - high).max()
     if overhang > 0.15 * cage.size and any(fits(box @ turn) for turn in _UP_CHANGES):

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Floats, diagonal
+from ..core.arrays import Floats, Ints, diagonal, present
 from ..core.cage import RestCage
 from ..core.polygons import Polygons
 from ..core.triangulation import triangulate
-from ..errors import Error, warn
+from ..errors import Error, counted, warn
 from .lattice import lattice_surface
 
 _THINNEST_BOX = 1e-3  # of the model's size
@@ -36,6 +36,22 @@ def cage_around(
         return RestCage(centre + size * cage.vertices, cage.polygons)
     warn(f"{faces} faces cannot follow this model, so its cage is a box. Ask for more faces.")
     return box_cage(points, 1, max(margin, _THINNEST_BOX))
+
+
+def part_of(points: Floats, polygons: Polygons, chosen: Ints) -> tuple[Floats, Polygons]:
+    """The chosen points, and the faces that have no other corners."""
+    if not diagonal(present(points[chosen])):
+        low, high = (f(points, axis=0).round(6).tolist() for f in (np.nanmin, np.nanmax))
+        raise Error(
+            f"The region holds {counted(len(chosen), 'point')}, too few for a cage. The model "
+            f"spans {low} to {high}."
+        )
+    places = np.full(len(points), -1)
+    places[chosen] = np.arange(len(chosen))
+    whole = np.bincount(polygons.owners, places[polygons.indices] < 0, len(polygons)) == 0
+    return points[chosen], Polygons(
+        places[polygons.indices[whole[polygons.owners]]], polygons.sizes[whole]
+    )
 
 
 def box_cage(points: Floats, cells: int | Sequence[int], margin: float) -> RestCage:

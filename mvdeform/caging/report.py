@@ -46,12 +46,16 @@ class ModelReport:
     most_negative_weight: float  # 0 if there is none
     outside_points: list[int]
     outside_distances: list[float]
+    moving_points: int  # fewer than `points` with a falloff or mask
 
     def lines(self) -> list[str]:
         farthest = max(self.outside_distances, default=0)
         outside = f"{len(self.outside_points)} outside, by up to {farthest:.3g}"
+        parts = [counted(self.points, "point")]
+        parts += [f"{self.moving_points:,} in reach"] * (self.moving_points < self.points)
+        parts += [outside] if self.outside_points else ["all inside"] * (len(parts) == 1)
         return [
-            f"{counted(self.points, 'point')}, {outside if self.outside_points else 'all inside'}",
+            ", ".join(parts),
             f"most negative weight {self.most_negative_weight:.3g}",
             f"matrix of {byte_size(self.matrix_bytes)}",
         ]
@@ -65,6 +69,10 @@ class PoseReport:
     cage_volume_ratio: float
     model_volume_ratio: float | None  # None unless the model is closed
     inverted_cells: list[int]
+    least_cell_ratio: (
+        float | None
+    )  # of a cell's area or volume to that at rest. None without cells.
+    most_cell_ratio: float | None
 
     def lines(self) -> list[str]:
         volume = f"cage's volume times {self.cage_volume_ratio:.3g}"
@@ -76,9 +84,12 @@ class PoseReport:
             else "no folds"
         ]
         lines += [f"stretch from {self.least_stretch:.3g} to {self.most_stretch:.3g}", volume]
-        return lines + [counted(len(self.inverted_cells), "inverted cell")] * bool(
-            self.inverted_cells
-        )
+        if self.least_cell_ratio is not None:
+            lines.append(
+                f"cell sizes times {self.least_cell_ratio:.3g} to {self.most_cell_ratio:.3g}, "
+                + counted(len(self.inverted_cells), "inverted cell")
+            )
+        return lines
 
 
 @dataclass(repr=False)

@@ -4,13 +4,15 @@ import re
 from pathlib import Path
 from typing import Annotated, cast
 
+import numpy as np
 import typer
 
 from ..api import caging
 from ..api.inputs import MethodName
+from ..core.arrays import Floats
 from ..core.files import refuse_overwriting
 from ..errors import counted
-from .options import CAGE, MethodOption, ModelPath
+from .options import CAGE, FalloffOption, MaskOption, MethodOption, ModelPath
 
 
 def cage(
@@ -28,8 +30,15 @@ def cage(
             metavar="CELLS", help="Make a box instead, with so many cells on each axis: 2 or 4,2,1."
         ),
     ] = None,
+    region: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X0,Y0,Z0,X1,Y1,Z1",
+            help="Go round only the points within these bounds, or in the set of this name.",
+        ),
+    ] = None,
 ) -> None:
-    """Make a closed cage that holds the whole model."""
+    """Make a closed cage that holds the model, or a part of it."""
     from ..formats import check_writable
 
     if box is not None and not re.fullmatch(r"\d+([,x]\d+[,x]\d+)?", box):
@@ -37,13 +46,27 @@ def cage(
     refuse_overwriting([output], [model])
     check_writable(output)
     made = caging.make_cage(
-        model, faces, margin, list(map(int, re.split("[,x]", box))) if box else None
+        model,
+        faces,
+        margin,
+        list(map(int, re.split("[,x]", box))) if box else None,
+        region=_region(region),
     )
     made.save(output)
     print(
         f"Wrote {output} ({counted(len(made.vertices), 'vertex', 'vertices')}, "
         f"{counted(len(made.faces), 'face')})"
     )
+
+
+def _region(text: str | None) -> Floats | str | None:
+    try:
+        numbers = [float(word) for word in (text or "").split(",")]
+    except ValueError:
+        return text
+    if len(numbers) not in (1, 6):  # a set may have a number for its name
+        raise typer.BadParameter(f"--region takes six numbers, like 0,0,0,1,2,1, not {text!r}.")
+    return np.reshape(numbers, (2, 3)) if len(numbers) == 6 else text
 
 
 def check(
@@ -54,11 +77,15 @@ def check(
         typer.Option(metavar="POSED", readable=False, help="A moved cage to check as well."),
     ] = None,
     method: MethodOption = None,
+    falloff: FalloffOption = None,
+    mask: MaskOption = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the whole report as JSON.")
     ] = False,
 ) -> None:
     """Say whether a set-up will work. Exits with 1 if `deform` would fail."""
-    report = caging.check(model, cage, pose, cast("MethodName | None", method))
+    report = caging.check(
+        model, cage, pose, cast("MethodName | None", method), falloff=falloff, mask=mask
+    )
     print(report.to_json() if as_json else report)
     raise typer.Exit(0 if report.ok else 1)

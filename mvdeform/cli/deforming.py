@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from ..api.cage import Cage
-from ..caging.doubts import model_doubts
+from ..api.model import OpenModel
 from ..core.binding import bind_to_file
 from ..core.files import refuse_overwriting
 from ..errors import byte_size, counted, warn
 from .console import progress_bar, tell
-from .options import CAGE, MethodOption, ModelPath, NoCache
+from .options import CAGE, FalloffOption, MaskOption, MethodOption, ModelPath, NoCache
 
 
 class Normals(StrEnum):
@@ -83,6 +83,8 @@ def deform(
         ),
     ] = None,
     fps: Annotated[float, typer.Option(help="Frames per second of an animated GLB.")] = 24,
+    falloff: FalloffOption = None,
+    mask: MaskOption = None,
     dtype: DtypeOption = None,
     no_cache: NoCache = False,
 ) -> None:
@@ -106,6 +108,8 @@ def deform(
         normals=normals and normals.value,
         normal_offsets=normal_offsets,
         dtype=dtype and dtype.value,
+        falloff=falloff,
+        mask=mask,
     )
     plan = Plan(job)
     source = Model(plan, not no_cache, progress_bar)
@@ -114,6 +118,8 @@ def deform(
     place = str(paths[0]) if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
     length = f"{counted(plan.frame_count, 'frame')}, " * (plan.frame_count > 1)
     print(f"Wrote {place} ({length}{counted(len(source.mesh.points), 'point')}, {plan.method})")
+    if sizes := source.opened.cell_sizes:
+        print(f"Cells have {min(sizes):.3g} to {max(sizes):.3g} times their size at rest.")
 
 
 def bind(
@@ -123,21 +129,24 @@ def bind(
         Path, typer.Option("--output", "-o", metavar="FILE.mvd", help="The binding file to write.")
     ],
     method: MethodOption = None,
+    falloff: FalloffOption = None,
+    mask: MaskOption = None,
     dtype: DtypeOption = None,
 ) -> None:
     """Compute a model's coordinates in its cage, and save them for `deform --binding`."""
-    from .. import formats
     from ..jobs.running import matrix_type
 
-    core, mesh, method = Cage.load(cage).core, formats.read(model), method or "mean-value"
-    refuse_overwriting([output], [model, cage, *mesh.side_files()])
-    points, precision = mesh.points, matrix_type(mesh, core, dtype and dtype.value)
-    for doubt in model_doubts(core, points):
+    core, opened, method = Cage.load(cage).core, OpenModel(model), method or "mean-value"
+    assert opened.file
+    refuse_overwriting([output], [model, cage, mask or model, *opened.file.side_files()])
+    setup = opened.setup(core, method, falloff, mask)
+    precision = matrix_type(opened.file, core, dtype and dtype.value)
+    for doubt in opened.doubts(setup):
         warn(doubt)
     with progress_bar("Binding") as progress:
-        bind_to_file(points, core, output, method, precision, progress)
+        bind_to_file(setup, output, precision, progress)
     size = byte_size(output.stat().st_size)
-    print(f"Wrote {output} ({counted(len(points), 'point')}, {method}, {size})")
+    print(f"Wrote {output} ({counted(len(setup.points), 'point')}, {method}, {size})")
 
 
 def batch(

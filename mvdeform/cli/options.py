@@ -24,7 +24,8 @@ ModelPath = Annotated[
     typer.Argument(
         metavar="MODEL",
         readable=False,
-        help="The model: OBJ, PLY, STL, OFF, glTF, VTK, 3MF, COLLADA or a table of points.",
+        help="The model: OBJ, PLY, STL, OFF, glTF, VTK, 3MF, COLLADA, a table of points, or a "
+        "mesh of Gmsh, SU2, OpenFOAM, Abaqus, Nastran or LS-DYNA.",
     ),
 ]
 CAGE = typer.Option(
@@ -42,4 +43,21 @@ MethodOption = Annotated[
 ]
 NoCache = Annotated[
     bool, typer.Option("--no-cache", help="Neither read nor write the cache of bindings.")
+]
+FalloffOption = Annotated[
+    float | None,
+    typer.Option(
+        "--falloff",
+        metavar="D",
+        help="Make the cage local: outside it, the motion fades to nothing at this distance.",
+    ),
+]
+MaskOption = Annotated[
+    str | None,
+    typer.Option(
+        "--mask",
+        metavar="M",
+        help="What scales each point's motion, from 0 to 1: a table, an .npy, or the name of a "
+        "point array, group or node set in the model.",
+    ),
 ]

@@ -7,7 +7,7 @@ import typer
 
 from ..api.cage import Cage
 from ..api.inputs import MethodName
-from .options import CAGE, MethodOption, ModelPath
+from .options import CAGE, FalloffOption, MaskOption, MethodOption, ModelPath
 
 _DEMO_FOLDER = Path("mvdeform-demo")
 
@@ -23,6 +23,8 @@ def view(
         ),
     ] = None,
     method: MethodOption = None,
+    falloff: FalloffOption = None,
+    mask: MaskOption = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -58,6 +60,8 @@ def view(
         screenshot=screenshot,
         gif=gif,
         colours=colours,
+        falloff=falloff,
+        mask=mask,
     )
     for picture in filter(None, (screenshot, gif)):
         print(f"Wrote {picture}")

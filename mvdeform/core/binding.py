@@ -10,78 +10,69 @@ from ..errors import Error, byte_size
 from . import binding_file
 from .arrays import Floats, lengths
 from .cache import Cache, content_key
-from .cage import RestCage
 from .files import FileError, PathLike, explained
 from .kernels.threads import Progress
 from .matrix import BoundModel
 from .memory import fits_in_memory
-from .weights import Weights, warn_of_outside
+from .setup import Setup
+from .weights import Weights
 
 _SAME_MODEL = 1e-6  # of the cage's size: the same model may have been through float32
 
 
 def bind_points(
-    points: Floats,
-    cage: RestCage,
-    method: str,
+    setup: Setup,
     dtype: DTypeLike = "float32",
     cache: Cache | None = None,
     progress: Progress | None = None,
 ) -> BoundModel:
-    """A matrix too large for memory goes to a temporary file."""
-    shapes, weights = _prepare(points, cage, method, dtype)
-    key = content_key(shapes.points, cage, method, dtype) if cache else ""
+    """A matrix too large for memory goes to a temporary file. Only moving points are cached."""
+    shapes, weights = _prepare(setup, dtype)
+    moving = replace(setup, points=shapes.setup.moving, reach=None)
+    key = content_key(moving, dtype) if cache else ""
     if cache and (found := cache.get(key)):
-        bound = replace(found, cage=cage)
+        bound = replace(found, setup=shapes.setup)
         if progress:
-            progress(len(points), len(points))
+            progress(len(moving.points), len(moving.points))
     else:
         matrix = _allocate(shapes.matrix)
         bound = replace(shapes, outside=weights.fill(matrix, progress), matrix=matrix)
         if cache:
-            cache.put(key, bound)
-    warn_of_outside(bound.outside)
+            cache.put(key, replace(bound, setup=moving))
+    setup.warn_of_misses(bound.outside)
     return bound
 
 
 def bind_to_file(
-    points: Floats,
-    cage: RestCage,
-    path: PathLike,
-    method: str,
-    dtype: DTypeLike = "float32",
-    progress: Progress | None = None,
+    setup: Setup, path: PathLike, dtype: DTypeLike = "float32", progress: Progress | None = None
 ) -> None:
     """Without holding the matrix in memory."""
-    shapes, weights = _prepare(points, cage, method, dtype)
+    shapes, weights = _prepare(setup, dtype)
     with binding_file.creating(path, shapes) as bound:
         bound.outside[:] = weights.fill(bound.matrix, progress)
-    warn_of_outside(bound.outside)
+    setup.warn_of_misses(bound.outside)
 
 
-def refuse_other_model(bound: BoundModel, points: Floats, path: PathLike) -> None:
-    if len(points) != len(bound.points):
-        difference = f"it has {len(bound.points)} points, and this model {len(points)}"
-    elif (moved := lengths(points - bound.points) > _SAME_MODEL * bound.cage.size).any():
+def refuse_other_model(own: Setup, points: Floats, path: PathLike) -> None:
+    if len(points) != len(own.points):
+        difference = f"it has {len(own.points)} points, and this model {len(points)}"
+    elif (moved := lengths(points - own.points) > _SAME_MODEL * own.cage.size).any():
         difference = f"vertex {moved.argmax()} (counted from 0) is in a different place"
     else:
         return
     raise Error(f"{path} is the binding of another model: {difference}. Bind this model.")
 
 
-def _prepare(
-    points: Floats, cage: RestCage, method: str, dtype: DTypeLike
-) -> tuple[BoundModel, Weights]:
+def _prepare(setup: Setup, dtype: DTypeLike) -> tuple[BoundModel, Weights]:
     """A binding whose results have their shape but take no memory, and what fills them."""
-    points = np.array(points, order="C")
-    weights = Weights(cage, method, points, exact=np.dtype(dtype) == np.float64)
-    matrix = np.broadcast_to(np.zeros((), dtype), (weights.control_count, len(points)))
-    outside = np.broadcast_to(np.False_, len(points))
-    return BoundModel(cage, method, points, outside, matrix), weights
+    setup = replace(setup, points=np.array(setup.points, order="C"))
+    weights, count = setup.weights(exact=np.dtype(dtype) == np.float64), len(setup.moving)
+    matrix = np.broadcast_to(np.zeros((), dtype), (weights.control_count, count))
+    return BoundModel(setup, np.broadcast_to(np.False_, count), matrix), weights
 
 
 def _allocate(like: Floats) -> Floats:
-    if fits_in_memory(like.nbytes):
+    if not like.size or fits_in_memory(like.nbytes):
         return np.empty(like.shape, like.dtype)
     folder = Cache().folder  # the system's temporary folder is often in memory itself
     try:

@@ -25,8 +25,10 @@ from .files import PathLike, explained, replacing
 from .matrix import BoundModel
 from .memory import fits_in_memory
 from .polygons import Polygons
+from .reach import Reach
+from .setup import Setup
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"\x89MVD\r\n\x1a\n"
 _PREFIX = struct.Struct("<8sII")  # magic, version, length of the header
 _TRAILER = struct.Struct("<II")  # checksums of everything before the matrix, and of the matrix
@@ -37,6 +39,9 @@ _TYPES = {
     "face_sizes": ("<i8",),
     "triangles": ("<i8",),
     "points": ("<f8",),
+    "rows": ("<i8",),
+    "mask": ("<f8",),
+    "shares": ("<f8",),
     "outside": ("|b1",),
     "matrix": ("<f4", "<f8"),
 }
@@ -62,12 +67,12 @@ def creating(path: PathLike, shapes: BoundModel) -> Iterator[BoundModel]:
         matrix = mapped_array(
             file, partial.parent, offsets["matrix"], shapes.matrix.shape, shapes.matrix.dtype
         )
-        bound = replace(shapes, outside=np.zeros(len(shapes.points), dtype=bool), matrix=matrix)
+        bound = replace(shapes, outside=np.zeros(len(shapes.outside), dtype=bool), matrix=matrix)
         yield bound
         file.seek(offsets["outside"])
         file.write(bound.outside.tobytes())
         _write_trailer(file, offsets, matrix)
-        if os.name == "nt":  # a mapped file cannot be renamed there
+        if os.name == "nt" and matrix.size:  # a mapped file cannot be renamed there
             matrix._mmap.close()  # type: ignore[attr-defined]  # noqa: SLF001
 
 
@@ -81,29 +86,34 @@ def mapped_array(
         raise OSError(errno.ENOSPC, f"it needs {byte_size(size)}, and the disk has less")
     if hasattr(os, "posix_fallocate"):
         os.posix_fallocate(file.fileno(), 0, size)
-    return np.memmap(file, dtype, "r+", offset, shape)
+    return np.memmap(file, dtype, "r+", offset, shape) if size > offset else np.empty(shape, dtype)
 
 
 def _write_front(file: BinaryIO, bound: BoundModel) -> dict[str, int]:
     """Write all that comes before the matrix, and return where each array starts."""
-    cage = bound.cage
+    cage, reach = bound.cage, bound.setup.reach
     arrays: dict[str, np.ndarray] = {
         "vertices": cage.vertices,
         "face_indices": cage.polygons.indices.astype("<i8"),
         "face_sizes": cage.polygons.sizes.astype("<i8"),
         "triangles": cage.topology.corners.astype("<i8"),
-        "points": bound.points,
+        "points": bound.setup.points,
+        **({"rows": reach.rows.astype("<i8")} if reach else {}),
+        **({"mask": reach.mask} if reach and reach.mask is not None else {}),
+        **({"shares": reach.shares} if reach else {}),
         "outside": bound.outside,
         "matrix": bound.matrix,
     }
     layout = {name: (a.dtype.newbyteorder("<").str, a.shape) for name, a in arrays.items()}
-    header = json.dumps({"method": bound.method, "arrays": layout}).encode()
-    file.write(_PREFIX.pack(_MAGIC, VERSION, len(header)) + header)
+    settings = {"method": bound.setup.method} | ({"falloff": reach.falloff} if reach else {})
+    header = json.dumps({**settings, "arrays": layout}).encode()
+    version = 2 if reach else 1  # the oldest that will do, so that more releases read it
+    file.write(_PREFIX.pack(_MAGIC, version, len(header)) + header)
     offsets, _ = _offsets(len(header), layout)
     for name in list(arrays)[:-1]:
         file.seek(offsets[name])
         file.write(np.ascontiguousarray(arrays[name], _TYPES[name][0]).data)
-    file.write(bytes(offsets["matrix"] - file.tell()))
+    file.truncate(offsets["matrix"])  # pads it
     return offsets
 
 
@@ -120,9 +130,11 @@ def _offsets(
     header_length: int, layout: Mapping[str, tuple[str, Sequence[int]]]
 ) -> tuple[dict[str, int], int]:
     offsets, end = {}, _PREFIX.size + header_length
-    for name, types in _TYPES.items():
+    for name in _TYPES:
+        if name in Reach._fields and name not in layout:
+            continue
         dtype, shape = layout[name]
-        if dtype not in types or not all(isinstance(n, int) and n >= 0 for n in shape):
+        if dtype not in _TYPES[name] or not all(isinstance(n, int) and n >= 0 for n in shape):
             raise ValueError(name)
         offsets[name] = end + -end % _ALIGNMENT
         end = offsets[name] + math.prod(shape) * np.dtype(dtype).itemsize
@@ -168,7 +180,7 @@ def load(path: PathLike, verify: bool) -> BoundModel:
 
     arrays = {
         name: np.frombuffer(data, dtype, math.prod(shape), offsets[name]).reshape(shape)
-        for name in _TYPES
+        for name in offsets
         for dtype, shape in [header["arrays"][name]]
     }
     front, back = _TRAILER.unpack_from(data, end)
@@ -180,13 +192,16 @@ def load(path: PathLike, verify: bool) -> BoundModel:
     cage = RestCage(arrays["vertices"], polygons)
     if len(cage.topology.corners) < len(arrays["triangles"]):  # bound with its blocks' walls
         cage = RestCage(arrays["vertices"], polygons, keep_walls=True)
-    method, points = header["method"], arrays["points"]
-    controls = len(cage.vertices) + has_normal_control(method) * len(arrays["triangles"])
-    if arrays["matrix"].shape != (controls, len(points)) or not np.array_equal(
+    reach = None
+    if "rows" in arrays:
+        reach = Reach(header["falloff"], arrays["rows"], arrays.get("mask"), arrays["shares"])
+    setup = Setup(cage, header["method"], arrays["points"], reach)
+    controls = len(cage.vertices) + has_normal_control(setup.method) * len(arrays["triangles"])
+    if arrays["matrix"].shape != (controls, len(setup.moving)) or not np.array_equal(
         arrays["triangles"], cage.topology.corners
     ):
         raise _damaged(path, "damaged: its matrix does not fit its cage")
-    return BoundModel(cage, method, points, arrays["outside"], arrays["matrix"])
+    return BoundModel(setup, arrays["outside"], arrays["matrix"])
 
 
 def _damaged(path: PathLike, state: str) -> Error:

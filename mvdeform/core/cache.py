@@ -16,11 +16,10 @@ from numpy.typing import DTypeLike
 
 from ..errors import Error, warn
 from . import binding_file
-from .arrays import Floats
-from .cage import RestCage
 from .coordinates import KERNEL_VERSION
 from .files import PARTIAL_PREFIX, FileError, PathLike
 from .matrix import BoundModel
+from .setup import Setup
 
 _DEFAULT_GIGABYTES = 4.0
 _ENTRY = re.compile(r"[0-9a-f]{40}\.mvd")
@@ -46,11 +45,11 @@ def size_limit() -> int:
     raise Error(f"MVDEFORM_CACHE_GB is {setting!r}. Set it to a number of gigabytes, or unset it.")
 
 
-def content_key(points: Floats, cage: RestCage, method: str, dtype: DTypeLike) -> str:
-    polygons = cage.polygons
-    arrays = (points, cage.vertices, polygons.indices, polygons.sizes)
+def content_key(setup: Setup, dtype: DTypeLike) -> str:
+    polygons = setup.cage.polygons
+    arrays = (setup.points, setup.cage.vertices, polygons.indices, polygons.sizes)
     shapes = [array.shape for array in arrays]
-    digest = hashlib.sha256(f"{KERNEL_VERSION} {method} {np.dtype(dtype)} {shapes}".encode())
+    digest = hashlib.sha256(f"{KERNEL_VERSION} {setup.method} {np.dtype(dtype)} {shapes}".encode())
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()[:40]
@@ -72,14 +71,14 @@ class Cache:
             found = binding_file.load(self.path(key), verify=True)
         except Error:
             return None
-        if content_key(found.points, found.cage, found.method, found.matrix.dtype) != key:
+        if content_key(found.setup, found.matrix.dtype) != key:
             return None
         with suppress(OSError):
             os.utime(self.path(key))
         return found
 
     def put(self, key: str, bound: BoundModel) -> None:
-        size = bound.matrix.nbytes + bound.points.nbytes
+        size = bound.matrix.nbytes + bound.setup.points.nbytes
         if size > self.limit:
             return
         try:

@@ -36,12 +36,12 @@ class Detail:
         return cls(points, polygons.edges)
 
     @cached_property
-    def _edges(self) -> Ints:
+    def edges(self) -> Ints:
         return _near_pairs(self._points) if self._cloud else self._given
 
     def _edges_below(self, points: Floats, limit: float) -> Ints:
         """Those that span less than `limit` along every axis."""
-        edges = self._edges
+        edges = self.edges
         for axis in points.T:
             edges = edges[np.abs(axis[edges[:, 0]] - axis[edges[:, 1]]) < limit]
         return edges
@@ -52,7 +52,7 @@ class Detail:
         noise = np.abs(a).max(axis=1, initial=0) * (5e-7 if self._single else 1e-13)
         size = lengths(a - b)
         count = np.count_nonzero((noise < size) & (size < limit))
-        return bool(count > self._cloud * len(self._edges) / 50)
+        return bool(count > self._cloud * len(self.edges) / 50)
 
     def matrix_type(self, cage_size: float) -> str:
         return "float64" if self.finer_than(_DOUBTFUL_EDGE * cage_size) else "float32"
@@ -72,11 +72,11 @@ class Detail:
             return Loss.RUINOUS if worst else Loss.NONE
         a, b = self._edges_below(moved, 4 * worst / _SPOILED).T
         size, error = lengths(moved[a] - moved[b]), lengths(errors[a] - errors[b])
-        if np.count_nonzero(error > _RUINED * size) > 0.1 * len(self._edges):
+        if np.count_nonzero(error > _RUINED * size) > 0.1 * len(self.edges):
             return Loss.RUINOUS
         # A file of float32 has its slivers at the limit already.
         tolerated = 0.1 if self._single else 0.02 if self._cloud else 0.001
-        spoiled = np.count_nonzero(error > _SPOILED * size) > tolerated * len(self._edges)
+        spoiled = np.count_nonzero(error > _SPOILED * size) > tolerated * len(self.edges)
         return Loss(bool(spoiled) or 0 < 2e-5 * diagonal(present(moved)) < worst)
 
 

@@ -11,7 +11,7 @@ from .kernels.backend import Kernel, requested_backend
 from .kernels.threads import run_blocks, thread_count
 from .memory import fits_in_memory
 from .pose import Motion
-from .weights import Weights
+from .setup import Setup
 
 _NUMPY_SECONDS = 1e-9  # for one entry of the matrix
 _SMALL = 2**21  # entries, below which NumPy takes about a millisecond
@@ -26,35 +26,71 @@ _POSE_RUN, _FRAMES_RUN = 16400, 4112
 class BoundModel:
     """All that a binding consists of."""
 
-    cage: RestCage
-    method: str
-    points: Floats  # (n, 3) at rest
-    outside: Bools  # (n,)
-    matrix: Floats  # (controls, n): a control's weights lie together
+    setup: Setup
+    outside: Bools  # for each of the k moving points
+    matrix: Floats  # (controls, k), without their shares: a control's weights lie together
     _borrowed: list[tuple[Ints, Floats]] = field(default_factory=list, init=False, repr=False)
+
+    @property
+    def cage(self) -> RestCage:
+        return self.setup.cage
 
     def deform(self, motion: Motion) -> Floats:
         """(frames, n, 3)."""
-        moved = apply_matrix(frozen(self.matrix.view()), frozen(self.points.view()), motion)
+        moved = apply_matrix(frozen(self.matrix.view()), frozen(self.setup.moving.view()), motion)
         if motion.borrowed is not None:
             moved += self._borrowed_moves(motion, motion.borrowed)
-        return moved
+        return self.setup.spread(moved)
+
+    def columns(self, controls: Ints | slice) -> Floats:
+        """(controls, n): the weights of all points, with their shares."""
+        columns, reach = self.matrix[controls], self.setup.reach
+        if not reach:
+            return columns
+        result = np.zeros((len(columns), len(self.setup.points)), columns.dtype)
+        result[:, reach.rows] = columns * reach.shares.astype(columns.dtype)
+        return result
+
+    def rows(self, indices: Ints) -> tuple[Floats, Floats]:
+        """These points' weights, (indices, controls) in float64, and their shares, (indices, 1)."""
+        if not (reach := self.setup.reach):
+            return self.matrix[:, indices].T.astype(np.float64), np.ones((len(indices), 1))
+        rows, shares = np.zeros((len(indices), len(self.matrix))), np.zeros((len(indices), 1))
+        moving = np.isin(indices := indices % len(self.setup.points), reach.rows)
+        own = np.searchsorted(reach.rows, indices[moving])
+        shares[moving, 0], rows[moving] = reach.shares[own], self.matrix[:, own].T
+        return shares * rows, shares
+
+    def pulled(self, values: Floats) -> tuple[Floats, Floats]:
+        """(k, 3) values, summed by each control's weights, and by each of (x − centre, 1)."""
+        points, dtype, parts = self.setup.moving, self.matrix.dtype, {}
+        scale = 2.0 ** np.frexp(np.abs(values).max(initial=0))[1]  # float32 has a narrow range
+
+        def task(block: slice) -> None:
+            own, offsets = values[block], points[block] - self.cage.centre
+            if np.isnan(offsets[:, 0]).any():
+                own, offsets = np.where(np.isnan(offsets), 0, own), np.nan_to_num(offsets)
+            sums = self.matrix[:, block] @ (own / scale).astype(dtype)
+            parts[block.start] = np.r_[
+                scale * sums.astype(float), offsets.T @ own, np.ones((1, len(own))) @ own
+            ]
+
+        run_blocks(task, len(points), _FRAMES_RUN)
+        none = np.zeros((len(self.matrix) + points.shape[1] + 1, points.shape[1]))
+        total = sum((parts[start] for start in sorted(parts)), none)
+        return total[: len(self.matrix)], total[len(self.matrix) :]
 
     def _borrowed_moves(self, motion: Motion, offsets: Floats) -> Floats | float:
         """The columns of the faces that last had offsets are kept, for drags and frames."""
         wanted = np.flatnonzero(offsets.any(axis=(0, 2)))
         faces, columns = self._borrowed[0] if self._borrowed else (wanted[:0], self.matrix[:0])
         if not np.isin(wanted, faces).all():
-            weights = Weights(self.cage, self.method, self.points)
+            weights = self.setup.weights()
             if not fits_in_memory(len(wanted) * self.matrix[0].nbytes):
                 return weights.borrowed_moves(motion)
             faces, columns = wanted, weights.borrowed_columns(wanted, self.matrix.dtype)
             self._borrowed[:] = [(faces, columns)]
         return (offsets[:, faces].swapaxes(1, 2).astype(columns.dtype) @ columns).swapaxes(1, 2)
-
-    def jacobians(self, motion: Motion) -> Floats:
-        """(frames, n, 3, 3)."""
-        return Weights(self.cage, self.method, self.points).jacobians(motion)
 
 
 def apply_matrix(matrix: Floats, points: Floats, motion: Motion, small: int = _SMALL) -> Floats:

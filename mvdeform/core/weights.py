@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..errors import Error, counted, warn
 from .arrays import Bools, Floats, Ints
 from .cage import RestCage
 from .coordinates import find_method
@@ -16,16 +15,18 @@ from .coordinates.solving import refuse_large_cage
 from .kernels.threads import Progress, checked_progress, run_blocks
 from .pose import Motion
 
-_OUTSIDE = 1e-6  # of the cage's size: a box fitted in float32 misses its model by less
+OUTSIDE = 1e-6  # of the cage's size: a box fitted in float32 misses its model by less
 _SOLVE_POINTS = 100  # for each triangle: about as many take as long as a method's solve
-_FARTHEST = 1e3  # cage sizes. The weights' sum cancels to nothing but rounding error beyond.
 
 
 class Weights:
     """A method on a cage. Methods work in units of about the cage's size, around its centre."""
 
-    def __init__(self, cage: RestCage, method: str, points: Floats, exact: bool = True) -> None:
-        self._cage, self._points, self._method = cage, points, find_method(method, cage.dimension)
+    def __init__(
+        self, cage: RestCage, method: str | Method, points: Floats, exact: bool = True
+    ) -> None:
+        self._cage, self._points = cage, points
+        self._method = method if isinstance(method, Method) else find_method(method, cage.dimension)
         self._unit = 2.0 ** np.round(np.log2(cage.size))  # dividing by it is exact
         topology, vertex_count = cage.topology, len(cage.vertices)
         nodes = topology.nodes(self._local(cage.vertices))
@@ -33,28 +34,11 @@ class Weights:
         self._normals = slice(vertex_count, None)
         self.control_count = vertex_count + self._method.normal_control * len(topology.corners)
         self._missing = np.isnan(points[:, 0])
-        self._refuse_far_points()
         if self._method.solve:
             refuse_large_cage(len(topology.corners))
 
     def _local(self, points: Floats) -> Floats:
         return (points - self._cage.centre) / self._unit
-
-    def _refuse_far_points(self) -> None:
-        reach, centre = _FARTHEST * self._cage.size, self._cage.centre
-        points = (
-            np.where(self._missing[:, None], centre, self._points)
-            if self._missing.any()
-            else self._points
-        )
-        if points.size and max(points.max() - centre.min(), centre.max() - points.min()) > reach:
-            distances = np.abs(points - centre).max(axis=1)
-            if distances.max() > reach:
-                raise Error(
-                    f"Vertex {distances.argmax()} of the model (counted from 0) lies "
-                    f"{distances.max() / self._cage.size:,.0f} cage sizes from the cage, too far "
-                    "to follow it. Check that both have the same units and position."
-                )
 
     def solving(self) -> Iterator[float]:
         """The steps left of the method's work for this cage. Each gives the share done."""
@@ -89,7 +73,7 @@ class Weights:
             tile, depth = rows(local)
             if gaps:
                 tile[..., missing], depth[missing] = 0, 0
-            outside[block] = depth < -_OUTSIDE
+            outside[block] = depth < -OUTSIDE
             use(block, tile)
 
         run_blocks(task, len(points), rows.block, progress)
@@ -197,12 +181,3 @@ class Weights:
         if motion.borrowed is not None:
             result += self._lender.jacobians(self._lent(motion, motion.borrowed)) - eye
         return result
-
-
-def warn_of_outside(outside: Bools) -> None:
-    if count := int(np.count_nonzero(outside)):
-        lie = "lies" if count == 1 else "lie"
-        warn(
-            f"{count} of {counted(len(outside), 'model point')} {lie} outside the cage, and will "
-            "follow it by extrapolation. Enlarge the cage if the result looks wrong there."
-        )

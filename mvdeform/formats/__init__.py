@@ -11,6 +11,7 @@ from ..core.polygons import Polygons
 from ..core.pose import Pose
 from ..errors import Error, warn
 from .collada import ColladaFile
+from .columns import read_outline
 from .conversion import convert, lost_parts
 from .gltf.file import GltfFile
 from .mesh_file import Deformation, Geometry, MeshFile
@@ -20,6 +21,12 @@ from .off import OffFile
 from .ply import PlyFile
 from .pose import read_settings
 from .side_files import writing
+from .solvers.abaqus import AbaqusFile
+from .solvers.dyna import DynaFile
+from .solvers.gmsh import GmshFile
+from .solvers.nastran import NastranFile
+from .solvers.openfoam import FoamCase, is_case
+from .solvers.su2 import Su2File
 from .stl import StlFile
 from .table import TableFile
 from .threemf import ThreeMfFile
@@ -37,14 +44,33 @@ _KINDS = (
     ThreeMfFile,
     ColladaFile,
 )
+_SOLVERS = (GmshFile, Su2File, FoamCase, AbaqusFile, NastranFile, DynaFile)  # never made anew
 _READERS: dict[str, type[MeshFile]] = {suffix: kind for kind in _KINDS for suffix in kind.suffixes}
 _CREATORS = {s: kind for s, kind in _READERS.items() if s not in (".vrm", ".coff", ".noff")}
 _READERS |= {".vti": VtkFile, ".vtr": VtkFile}
+_READERS |= {suffix: kind for kind in _SOLVERS for suffix in kind.suffixes}
+
+
+def _kind_of(path: PathLike) -> type[MeshFile] | None:
+    return FoamCase if is_case(Path(path)) else _READERS.get(Path(path).suffix.lower())
+
+
+def keeps_format(path: PathLike, like: PathLike) -> bool:
+    """Whether an output is in the format of the model `like`. A case's folder may have any name."""
+    suffix, kind = Path(path).suffix.lower(), _kind_of(like)
+    if kind is FoamCase and suffix not in (*_READERS, ".pc2"):
+        return True
+    return bool(kind and suffix in kind.suffixes)
 
 
 def read(path: PathLike) -> MeshFile:
     path = Path(path)
-    if (kind := _READERS.get(path.suffix.lower())) is None:
+    if (kind := _kind_of(path)) is None:
+        if path.is_dir():
+            raise Error(
+                f"{path} is a folder, but no OpenFOAM case: it has no folder `constant`. Give a "
+                "model's file."
+            )
         raise Error(
             f"Cannot tell the format of {path} from its extension. These can be read: "
             f"{' '.join(_READERS)}."
@@ -69,10 +95,20 @@ def read(path: PathLike) -> MeshFile:
     return mesh
 
 
-def read_pose(path: PathLike) -> Pose:
+def read_cage(path: PathLike) -> tuple[Floats, Polygons, int]:
+    """Vertices, faces, and the number that the file gives its first vertex."""
+    if (outline := read_outline(path)) is not None:
+        return outline, Polygons.of([range(len(outline))]), 0
+    mesh = read(path)
+    return mesh.points, mesh.polygons, mesh.first_index
+
+
+def read_pose(path: PathLike, dimension: int = 3) -> Pose:
     """Unchecked. An .npy may hold frames, which stay on the disk."""
     if Path(path).suffix.lower() == ".npy":
         return Pose(read_array(Path(path)))
+    if dimension == 2 and (outline := read_outline(path)) is not None:
+        return Pose(outline)
     mesh = read(path)
     return Pose(
         mesh.points, mesh.polygons, *(read_settings(mesh) if isinstance(mesh, ObjFile) else ())
@@ -80,22 +116,22 @@ def read_pose(path: PathLike) -> Pose:
 
 
 def check_writable(path: PathLike, like: PathLike = "") -> None:
-    suffix, kind = Path(path).suffix.lower(), _READERS.get(Path(like).suffix.lower())
-    if suffix not in _CREATORS and not (kind and suffix in kind.suffixes):
-        raise Error(
-            f"Cannot tell the format for {path} from its extension. These can be written: "
-            f"{' '.join(_CREATORS)}."
-        )
+    if (suffix := Path(path).suffix.lower()) in _CREATORS or (like and keeps_format(path, like)):
+        return
+    problem = f"Cannot tell the format for {path} from its extension."
+    if _READERS.get(suffix) in _SOLVERS:
+        problem = f"{path} can only be written from a model in that format."
+    raise Error(f"{problem} These can be written: {' '.join(_CREATORS)}.")
 
 
 def write(mesh: MeshFile, path: PathLike, deformation: Deformation) -> list[Path]:
     """The same file with its points moved, or a conversion. Returns the output's side files."""
     check_writable(path, mesh.path)
     with writing(Path(path)) as out:
-        if (suffix := out.path.suffix.lower()) in mesh.suffixes:
+        if keeps_format(path, mesh.path):
             mesh.write(out, deformation)
         else:
-            convert(mesh, _CREATORS[suffix], out, deformation)
+            convert(mesh, _CREATORS[out.path.suffix.lower()], out, deformation)
     return out.side_files
 
 

@@ -20,7 +20,6 @@ from .mesh_file import (
     Deformation,
     Geometry,
     MeshFile,
-    warn_of_inverted_cells,
 )
 from .side_files import Destination
 from .text import space_tag
@@ -44,7 +43,6 @@ def convert(
     carried = carried or kind.create(out, geometry)
     if len(geometry.comments) < len(mesh.comments):
         carried = carried - {COMMENTS} | ({TAG} if COMMENTS in carried else set())
-    warn_of_inverted_cells(mesh.inverted_cells(deformation.points), mesh.cell_count)
     warn_of_losses(mesh, out.path, carried, reordered)
 
 

@@ -27,7 +27,8 @@ def spliced(data: bytes, edits: Iterable[Edits]) -> bytes:
     edits = list(edits)
     # All texts of one pass are padded to the longest, so the few long ones go in afterwards.
     long = [each for each in edits if each.texts.itemsize > _LONG]
-    short = [edit(0, 0, b""), *(each for each in edits if each.texts.itemsize <= _LONG)]
+    short = [each for each in edits if each.texts.itemsize <= _LONG]
+    short.append(edit(len(data), len(data), b""))
     starts, ends, texts = map(np.concatenate, zip(*short, strict=True))
     order = np.argsort(starts, kind="stable")
     starts, ends, texts = starts[order], ends[order], texts[order]

@@ -1,17 +1,19 @@
 """What every format provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.detail import Detail, Loss
 from ..core.polygons import NO_FACES, Polygons
-from ..errors import Error, counted, warn
+from ..errors import Error, warn
+from .cells import NO_CELLS, Cells
 from .side_files import Destination
 
 # What a file may hold besides points. Conversions name those that they drop.
@@ -39,8 +41,8 @@ class Deformation(Protocol):
     def jacobians(self) -> Floats:
         """(n, 3, 3), computed only if asked for."""
 
-    def elsewhere(self, points: Floats) -> "Deformation":
-        """The same pose's effect on other points."""
+    def elsewhere(self, points: Floats, like: Ints | slice | None = None) -> "Deformation":
+        """The same pose's effect on other points, which stand for its points `like` if known."""
 
 
 class AtRest(NamedTuple):
@@ -52,7 +54,7 @@ class AtRest(NamedTuple):
     def jacobians(self) -> Floats:
         return np.broadcast_to(np.eye(3), (len(self.points), 3, 3))
 
-    def elsewhere(self, points: Floats) -> "AtRest":
+    def elsewhere(self, points: Floats, like: Ints | slice | None = None) -> "AtRest":
         return AtRest(points)
 
 
@@ -71,7 +73,7 @@ class MeshFile(ABC):
     """A file that can be written again with its points moved and all else as it was."""
 
     suffixes: tuple[str, ...] = ()  # those that `write` can produce
-    cell_count = 0
+    planar = False  # whether the format holds no z
     first_index = 0  # the number that the format gives its first vertex
 
     def __init__(self, path: Path) -> None:
@@ -87,6 +89,10 @@ class MeshFile(ABC):
         return NO_FACES
 
     @cached_property
+    def cells(self) -> Cells:
+        return NO_CELLS
+
+    @cached_property
     def detail(self) -> Detail:
         return Detail.of(self.points, self.polygons)
 
@@ -94,9 +100,12 @@ class MeshFile(ABC):
         """The files that it names, or for a missing one the places where it is looked for."""
         return []
 
-    def inverted_cells(self, moved: Floats) -> Ints:
-        """The volume cells that these points turn inside out."""
-        return np.arange(0)
+    def point_sets(self) -> dict[str, np.ndarray]:
+        """What may serve as a mask: by name, the indices of some points or a float for each."""
+        return {}
+
+    def check(self, moved: Floats) -> None:  # noqa: B027
+        """Raise what `write` would, if the format cannot hold these points."""
 
     @abstractmethod
     def write(self, out: Destination, deformation: Deformation) -> None: ...
@@ -133,9 +142,11 @@ def report_rounding(path: Path, loss: Loss, remedy: str = "Write .ply, .obj or .
         warn(message)
 
 
-def warn_of_inverted_cells(cells: Ints, count: int) -> None:
-    if len(cells):
-        warn(
-            f"The pose turns {len(cells)} of {counted(count, 'cell')} inside out (inverted), the "
-            f"first being cell {cells[0]}. Use a gentler pose or a finer cage."
-        )
+def scalar_arrays(arrays: Iterable[tuple[str, ArrayLike]]) -> dict[str, np.ndarray]:
+    """Those with one number for each point, as floats."""
+    found = ((str(name), np.asarray(values)) for name, values in arrays)
+    return {
+        name: a.astype(float).ravel()
+        for name, a in found
+        if a.dtype.kind in "fiub" and a.size == len(a)
+    }

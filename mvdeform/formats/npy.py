@@ -13,7 +13,7 @@ from .mesh_file import MISSING, Deformation, Geometry, MeshFile
 from .side_files import Destination
 
 
-def read_array(path: Path) -> np.ndarray:
+def read_array(path: Path, kinds: str = "fiu") -> np.ndarray:
     """Mapped, so a header that claims too much allocates nothing. Never unpickles."""
     with explained("read", path):
         try:
@@ -29,7 +29,7 @@ def read_array(path: Path) -> np.ndarray:
             raise Error(
                 f"{path} is cut off, or no array of numbers from numpy.save ({error})."
             ) from None
-    if array.dtype.kind not in "fiu":
+    if array.dtype.kind not in kinds:
         raise Error(f"{path} holds {array.dtype}, not real numbers.")
     return np.asarray(array)
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -105,6 +106,19 @@ class ObjFile(MeshFile):
     @cached_property
     def polygons(self) -> Polygons:
         return Polygons(self._corners, self._sizes)
+
+    def point_sets(self) -> dict[str, np.ndarray]:
+        """The corners of the faces in each object, group and material."""
+        text, found = self.text, defaultdict(list)
+        ends = np.r_[0, np.cumsum(self._sizes)]
+        for keyword in ("o", "g", "usemtl"):
+            lines = text.lines_of(keyword)
+            bounds = np.r_[ends[np.searchsorted(text.lines_of("f"), lines)], ends[-1]]
+            for line, start, stop in zip(lines, bounds, bounds[1:], strict=False):
+                words = text.line(line)[1:]
+                for name in {" ".join(words), *words * (keyword == "g")}:
+                    found[name].append(self._corners[start:stop])
+        return {name: np.concatenate(parts) for name, parts in found.items()}
 
     def write(self, out: Destination, deformation: Deformation) -> None:
         edits = [self.text.changes(self._vertex_words, self.points, deformation.points)]

@@ -107,6 +107,15 @@ class PlyFile(MeshFile):
         triangles = strip_triangles(Polygons(strips.indices[kept], sizes))
         return Polygons.joined([self._lists("face"), Polygons.triangles(triangles)])
 
+    def point_sets(self) -> dict[str, np.ndarray]:
+        """Colours count from 0 to 1, so that a mask can be painted."""
+        found = {}
+        for name in self._records.elements["vertex"].keys() - set("xyz"):
+            for column in self._columns("vertex", [name]):
+                painted = _KINDS.get(name) == COLOURS and column.kind.dtype == np.uint8
+                found[name] = self._records.vectors([column])[:, 0] / (255 if painted else 1)
+        return found
+
     def _textures(self) -> list[re.Match[bytes]]:
         return list(_TEXTURE.finditer(self._records.header.data))
 

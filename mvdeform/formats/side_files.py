@@ -79,12 +79,14 @@ class Destination:
             return name
         return self.add(name, read_bytes(source), below)
 
-    def add(self, name: str, data: bytes, below: str = "") -> str:
+    def add(self, name: str, data: bytes, below: str = "", prefix: str = "") -> str:
         """Put data under this name or one like it. Returns that, as seen from `below`."""
         wish = self.inside(name, below)
-        stem, suffix = posixpath.splitext(wish)
-        for number in itertools.count(1):
-            chosen = wish if number == 1 else f"{stem}-{number}{suffix}"
+        folder, base = posixpath.split(wish)
+        second = posixpath.join(folder, f"{prefix}_{base}") if prefix else wish
+        stem, suffix = posixpath.splitext(second)
+        numbered = (f"{stem}-{number}{suffix}" for number in itertools.count(2))
+        for chosen in itertools.chain(dict.fromkeys([wish, second]), numbered):
             path = self.folder / chosen
             if not os.path.lexists(path) and write_new(path, data):
                 self.created.append(path)

@@ -1,6 +1,7 @@
 """Points as a text table: a row each, perhaps among titles, a header, units and totals."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,7 @@ class TableFile(MeshFile):
             problem = "This row is the sum of the others, but moves. Label it Total if it is one."
             warn(str(text.error(self._words[-1, 0], problem)))
 
+        self._named = {name: column for name, column in names.items() if column not in columns}
         self._normal_words = self._find_normals(names, bool(named), width)
         self.comments = text.comments()
         if self._normal_words is not None:
@@ -247,6 +249,13 @@ class TableFile(MeshFile):
         except Error:
             return None
         return words if (np.abs(sizes - 1) < 2e-3).all() else None
+
+    def point_sets(self) -> dict[str, np.ndarray]:
+        found = {}
+        for name, column in self._named.items():
+            with suppress(Error):  # a column of texts
+                found[name] = self._text.floats(self._columns([column]), finite=False)[:, 0]
+        return found
 
     def write(self, out: Destination, deformation: Deformation) -> None:
         edits = self._text.point_edits(self._words, self.points, self._normal_words, deformation)

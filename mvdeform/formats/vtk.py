@@ -19,6 +19,7 @@ from ..core.files import read_bytes, replacing, write_bytes
 from ..core.jacobians import carry_normals
 from ..core.polygons import Polygons, strip_triangles
 from ..errors import Error, warn
+from .cells import Cells
 from .edits import Edits
 from .mesh_file import (
     COMMENTS,
@@ -30,18 +31,11 @@ from .mesh_file import (
     Geometry,
     MeshFile,
     face_jacobians,
-    warn_of_inverted_cells,
+    scalar_arrays,
 )
 from .side_files import Destination
 from .text import Text, decoded, space_tag, title_from
-from .vtk_cells import (
-    BENDING,
-    cell_edges,
-    cell_polygons,
-    corner_swaps,
-    inverted_cells,
-    unbending_cells,
-)
+from .vtk_cells import BENDING, cell_edges, cell_polygons, cells_of, corner_swaps, unbending_cells
 
 _XML_WRITERS = {".vtp": "PolyData", ".vtu": "UnstructuredGrid", ".vts": "StructuredGrid"}
 _LEGACY_COUNTS = rb"(?im)^(?:POINTS|CELLS|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS) +(\d+) +(\d*)"
@@ -67,7 +61,6 @@ class VtkFile(MeshFile):
                 clean.write_bytes(re.sub(rb'^(<\?xml[^>]*?) encoding="[^"]*"', rb"\1", data))
             self.data_set = self._read(clean if data != raw else path)
         self.points = np.array(self.data_set.points, dtype=np.float64)
-        self.cell_count = self.data_set.n_cells
         fields = self.data_set.field_data
         if path.suffix.lower() == ".vtk":
             title = [*self._front.splitlines(), b""][1].decode(errors="replace").strip()
@@ -118,8 +111,12 @@ class VtkFile(MeshFile):
     def polygons(self) -> Polygons:
         return surface_polygons(self.data_set)
 
-    def inverted_cells(self, moved: Floats) -> Ints:
-        return inverted_cells(self.data_set, moved)
+    @cached_property
+    def cells(self) -> Cells:
+        return cells_of(self.data_set)
+
+    def point_sets(self) -> dict[str, np.ndarray]:
+        return scalar_arrays(self.data_set.point_data.items())
 
     @cached_property
     def detail(self) -> Detail:
@@ -293,8 +290,6 @@ def moved_data_set(data_set: Any, deformation: Deformation, detail: Detail | Non
     if (normals := moved.cell_data.active_normals) is not None:
         jacobians = face_jacobians(deformation.jacobians, cell_polygons(data_set))
         normals[:] = carry_normals(jacobians, np.asarray(normals, dtype=np.float64))
-    if _has_volume(data_set):
-        warn_of_inverted_cells(inverted_cells(data_set, deformation.points), data_set.n_cells)
     return moved
 
 

@@ -1,25 +1,34 @@
-"""The cells of VTK data sets, and which of them a deformation turns inside out."""
+"""The cells of VTK data sets, and those that cannot bend."""
 
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, ranges
 from ..core.polygons import Polygons
+from .cells import (
+    HEXAHEDRON,
+    NO_CELLS,
+    PYRAMID,
+    QUAD,
+    TETRAHEDRON,
+    TRIANGLE,
+    WEDGE,
+    Block,
+    Cells,
+    Polyhedra,
+    highest,
+)
 
-# A corner of a cell, then its three neighbours. Higher-order cells list their corners first.
-_TETRAHEDRON = "0123"
-_HEXAHEDRON = "0134 1205 2316 3027 4750 5461 6572 7643"
-_VOXEL = "0124 1305 3217 2036 4650 5471 7563 6742"
-_WEDGE = "0123 1204 2015 3540 4351 5432"
-_PYRAMID = "0134 1204 2314 3024"
-_CORNERS = {  # by VTK's numbers for cell types
-    (10, 24, 71, 78): _TETRAHEDRON,
-    (12, 25, 29, 33, 72, 79): _HEXAHEDRON,
-    (11,): _VOXEL,
-    (13, 26, 31, 32, 73, 80): _WEDGE,
-    (14, 27, 37): _PYRAMID,
+_SHAPES = {  # by VTK's numbers for cell types. Those of higher order list their corners first.
+    (5, 22, 34, 69, 76): TRIANGLE,
+    (8, 9, 23, 28, 30, 70, 77): QUAD,
+    (10, 24, 71, 78): TETRAHEDRON,
+    (11, 12, 25, 29, 33, 72, 79): HEXAHEDRON,
+    (13, 26, 31, 32, 73, 80): WEDGE,
+    (14, 27, 37): PYRAMID,
 }
+_POLYHEDRON = 42
 BENDING = {11: 12, 8: 9}  # hexahedra stand in for voxels, and quads for pixels
 
 
@@ -41,35 +50,42 @@ def cell_polygons(cells: Any) -> Polygons:
     return Polygons(indices.astype(np.int64), np.diff(offsets).astype(np.int64))
 
 
-def inverted_cells(data_set: Any, moved: Floats) -> Ints:
-    """The volume cells in which some corner's volume changes its sign, or vanishes."""
+def cells_of(data_set: Any) -> Cells:
+    """A volume's cells, or else the faces of a grid. PolyData is a surface to look at."""
+    if data_set.IsA("vtkPolyData") or not data_set.n_cells:
+        return NO_CELLS
     grid = data_set.cast_to_unstructured_grid()
-    cells, rest = cell_polygons(grid), np.asarray(grid.points, dtype=np.float64)
-    inverted = np.zeros(len(cells), dtype=bool)
-    for types, corners in _CORNERS.items():
-        chosen = np.flatnonzero(np.isin(grid.celltypes, types))
-        for corner in corners.split():
-            points = cells.indices[cells.starts[chosen, None] + np.array(list(corner), dtype=int)]
-            before, after = (np.sign(_volumes(each[points])) for each in (rest, moved))
-            inverted[chosen] |= (before != 0) & (before != after)
-    return np.flatnonzero(inverted)
+    cells, types, blocks = cell_polygons(grid), np.asarray(grid.celltypes), []
+    for kinds, shape in _SHAPES.items():
+        if len(chosen := np.flatnonzero(np.isin(types, kinds) & (cells.sizes >= shape.size))):
+            corners = cells.indices[cells.starts[chosen, None] + np.arange(shape.size)]
+            along_axes = np.isin(types[chosen], list(BENDING))
+            if along_axes.any():
+                corners[along_axes] = corners[along_axes][:, [0, 1, 3, 2, 4, 5, 7, 6][: shape.size]]
+            blocks.append(Block(shape, corners, chosen))
+    if not len(chosen := np.flatnonzero(types == _POLYHEDRON)):
+        return Cells(highest(blocks))
+    own, faces = (
+        cell_polygons(each)
+        for each in (grid.GetPolyhedronFaceLocations(), grid.GetPolyhedronFaces())
+    )
+    used = own.indices[ranges(own.starts[chosen], own.sizes[chosen])]
+    faces = Polygons(
+        faces.indices[ranges(faces.starts[used], faces.sizes[used])], faces.sizes[used]
+    )
+    owners = np.repeat(np.arange(len(chosen)), own.sizes[chosen])
+    return Cells(
+        [each for each in blocks if each.shape.dimension == 3],
+        [Polyhedra(faces, owners, owners[:0], chosen, False)],
+    )
 
 
 def cell_edges(data_set: Any) -> Ints:
     """(k, 2) points: enough edges of every cell to show how thin it is."""
-    if data_set.IsA("vtkPolyData"):
-        edges = cell_polygons(data_set).edges
-        return edges[edges[:, 0] != edges[:, 1]]
-    grid = data_set.cast_to_unstructured_grid()
-    cells = cell_polygons(grid)
-    found = [cells.edges[(cells.sizes > 1)[cells.owners]]]
-    for types, corners in _CORNERS.items():
-        starts = cells.starts[np.isin(grid.celltypes, types), None]
-        for corner in corners.split()[:3:2]:
-            found += [
-                cells.indices[starts + np.array([corner[0], end], dtype=int)] for end in corner[2:]
-            ]
-    return np.concatenate(found)
+    if cells := cells_of(data_set):
+        return cells.shortest_edges(np.asarray(data_set.points, dtype=np.float64))
+    edges = cell_polygons(data_set).edges
+    return edges[edges[:, 0] != edges[:, 1]]
 
 
 def unbending_cells(grid: Any, moved: Floats) -> Ints:
@@ -87,8 +103,3 @@ def corner_swaps(starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
     """The places to exchange, to go round each layer of voxels and pixels that start here."""
     third = np.r_[starts + 2, starts[sizes == 8] + 6]
     return np.r_[third, third + 1], np.r_[third + 1, third]
-
-
-def _volumes(tetrahedra: Floats) -> Floats:
-    a, b, c = np.moveaxis(tetrahedra[:, 1:] - tetrahedra[:, :1], 1, 0)
-    return (np.cross(a, b) * c).sum(axis=1)

@@ -28,6 +28,8 @@ class Job:
     normal_offsets: PathLike | None = None
     name: str = ""
     dtype: str | None = None
+    falloff: float | None = None
+    mask: PathLike | None = None  # a file, or a name in the model
 
     def _pose_list(self) -> Sequence[PathLike]:
         return [self.poses] if isinstance(self.poses, str | os.PathLike) else self.poses
@@ -38,6 +40,8 @@ class Job:
         paths: dict[str, Any] = {
             key: folder / os.path.expanduser(path) for key in keys if (path := getattr(self, key))
         }
+        if self.mask and os.path.isfile(path := folder / os.path.expanduser(self.mask)):
+            paths["mask"] = path
         poses = [folder / os.path.expanduser(pose) for pose in self._pose_list()]
         return replace(self, name=name, poses=poses, **paths)
 

@@ -17,6 +17,7 @@ from ..core.arrays import Floats
 from ..core.files import refuse_overwriting
 from ..core.matrix import BoundModel
 from ..core.pose import Motion, Pose, motion_of, saved_offsets
+from ..core.reach import checked_falloff
 from ..errors import Error
 from ..formats.sequences import SEQUENCE_WRITERS
 from ..posing.timeline import Timeline
@@ -45,6 +46,12 @@ class Plan:
         stored = binding_file.load(job.binding, verify=False) if job.binding else None
         if stored and job.dtype not in (None, stored.matrix.dtype.name):
             raise Error(f"{job.binding} holds {stored.matrix.dtype}, not {job.dtype}. Bind again.")
+        if stored and job.falloff not in (None, stored.setup.falloff):
+            raise Error(
+                f"{job.binding} was bound with the falloff {stored.setup.falloff}, not "
+                f"{job.falloff}. Bind again."
+            )
+        checked_falloff(job.falloff)
         self.cage = stored.cage if stored else Cage.load(job.cage or "").core
         files = job.pose_files()
         poses = [as_pose(self.cage, file) for file in files]
@@ -54,6 +61,7 @@ class Plan:
             for path in (job.model, job.cage, job.binding, job.normal_offsets, *files)
             if path
         ]
+        self.inputs += [Path(job.mask)] if job.mask and os.path.isfile(job.mask) else []
 
         # A key is a pose's vertices, followed by its normal offsets if there are any.
         shape = self.cage.vertices.shape
@@ -81,22 +89,23 @@ class Plan:
 
     def _choose_method(self, stored: BoundModel | None, poses: list[Pose]) -> str:
         asked = self.job.method
-        if stored and asked not in (None, stored.method):
+        if stored and asked not in (None, stored.setup.method):
             raise Error(
-                f"{self.job.binding} was bound with {stored.method!r}, not {asked!r}. Bind again."
+                f"{self.job.binding} was bound with {stored.setup.method!r}, not {asked!r}. Bind "
+                "again."
             )
         named = sorted({pose.method for pose in poses if pose.method})
         if len(named) > 1 and not (stored or asked):
             raise Error(
                 f"The poses were saved with different methods ({', '.join(named)}). Choose one."
             )
-        return stored.method if stored else asked or next(iter(named), "mean-value")
+        return stored.setup.method if stored else asked or next(iter(named), "mean-value")
 
     def _offsets(self, poses: list[Pose]) -> list[Floats]:
-        shape = (len(self.cage.polygons), 3)
+        shape = (len(self.cage.topology.flipped), self.cage.dimension)
         if (path := self.job.normal_offsets) is None:
             return saved_offsets(poses, self.cage)
-        given = formats.read_pose(path)
+        given = formats.read_pose(path, self.cage.dimension)
         offsets = given.vertices if given.normal_offsets is None else given.normal_offsets
         if offsets.shape not in (shape, (len(poses), *shape)):
             raise Error(

@@ -8,26 +8,26 @@ from pathlib import Path
 import numpy as np
 
 from .. import formats
-from ..caging.doubts import model_doubts
+from ..api.effects import PoseEffect
+from ..api.model import OpenModel
 from ..core import binding_file
 from ..core.arrays import Floats
 from ..core.binding import bind_points, refuse_other_model
 from ..core.cache import Cache
 from ..core.cage import RestCage
-from ..core.files import refuse_overwriting, remove_partials
+from ..core.files import PathLike, refuse_overwriting, remove_partials
 from ..core.kernels.threads import Progress
 from ..core.matrix import BoundModel
 from ..core.memory import fits_in_memory
 from ..core.pose import Motion
-from ..core.pose_effect import PoseEffect
-from ..core.weights import Weights, warn_of_outside
-from ..errors import warn
+from ..errors import Error, warn
 from ..formats.mesh_file import MeshFile
 from ..formats.sequences import SEQUENCE_WRITERS
 from ..formats.side_files import writing
 from .plan import Output, Plan
 
 _CHUNK_BYTES = 2**23  # of deformed points held at once
+_SMALL_MATRIX = 2**24  # bytes
 
 Stage = Callable[[str], AbstractContextManager[Progress | None]]
 
@@ -46,17 +46,32 @@ def matrix_type(mesh: MeshFile, cage: RestCage, asked: str | None) -> str:
 class Model:
     """A model's file, bound when it is first needed. Jobs that share it bind once."""
 
-    def __init__(self, plan: Plan, cache: bool, stage: Stage = silent) -> None:
-        self.mesh: MeshFile = formats.read(plan.job.model)
-        self._plan, self._cache, self._stage = plan, cache, stage
-        self._binding: BoundModel | None = None
-        for doubt in model_doubts(plan.cage, self.mesh.points):
+    def __init__(
+        self, plan: Plan, cache: bool, stage: Stage = silent, shared: bool = False
+    ) -> None:
+        self.opened, job = OpenModel(plan.job.model), plan.job
+        assert self.opened.file
+        self.mesh = self.opened.file
+        self._plan, self._cache, self._stage, self._shared = plan, cache, stage, shared
+        self._binding = self._stored(job.binding) if job.binding else None
+        self._setup = (
+            self._binding.setup
+            if self._binding
+            else self.opened.setup(plan.cage, plan.method, job.falloff, job.mask)
+        )
+        for doubt in self.opened.doubts(self._setup):
             warn(doubt)
-        if plan.job.binding:
-            stored = binding_file.load(plan.job.binding, verify=True)
-            refuse_other_model(stored, self.mesh.points, plan.job.binding)
-            matrix_type(self.mesh, plan.cage, stored.matrix.dtype.name)
-            self._binding = replace(stored, points=np.ascontiguousarray(self.mesh.points))
+
+    def _stored(self, path: PathLike) -> BoundModel:
+        stored, mask = binding_file.load(path, verify=True), self._plan.job.mask
+        points = np.ascontiguousarray(self.opened.points_for(stored.cage))
+        refuse_other_model(stored.setup, points, path)
+        if mask:
+            asked = self.opened.setup(stored.cage, stored.setup.method, stored.setup.falloff, mask)
+            if not np.allclose(asked.shares(), stored.setup.shares(), atol=1e-4):
+                raise Error(f"{path} was not bound with the mask {mask}. Bind again.")
+        matrix_type(self.mesh, stored.cage, stored.matrix.dtype.name)
+        return replace(stored, setup=replace(stored.setup, points=points))
 
     def write(
         self,
@@ -89,22 +104,28 @@ class Model:
                     done(output, side_files)
 
     def _mover(self, frame_count: int) -> Callable[[Motion], Floats]:
-        cage, method, points = self._plan.cage, self._plan.method, self.mesh.points
         if self._binding is None:
-            weights = Weights(cage, method, points)
-            dtype = matrix_type(self.mesh, cage, self._plan.job.dtype)
-            size = np.dtype(dtype).itemsize * weights.control_count * len(points)
-            if frame_count == 1 and not fits_in_memory(size):
-                return lambda motion: self._stream(weights, motion)
+            dtype = matrix_type(self.mesh, self._setup.cage, self._plan.job.dtype)
+            size = (
+                np.dtype(dtype).itemsize
+                * self._setup.weights().control_count
+                * len(self._setup.moving)
+            )
+            # A matrix that no cache keeps would be used once, and take more memory than the model.
+            if frame_count == 1 and not (fits_in_memory(size) and self._keeps(size)):
+                return self._stream
             with self._stage("Binding") as progress:
                 cache = Cache() if self._cache else None
-                self._binding = bind_points(points, cage, method, dtype, cache, progress)
+                self._binding = bind_points(self._setup, dtype, cache, progress)
         return self._binding.deform
 
-    def _stream(self, weights: Weights, motion: Motion) -> Floats:
+    def _keeps(self, size: int) -> bool:
+        return size < _SMALL_MATRIX or self._shared or (self._cache and size < Cache().limit)
+
+    def _stream(self, motion: Motion) -> Floats:
         with self._stage("Deforming") as progress:
-            moved, outside = weights.deform(motion, progress)
-        warn_of_outside(outside)
+            moved, outside = self._setup.deform(motion, progress)
+        self._setup.warn_of_misses(outside)
         return moved
 
     def _effects(
@@ -120,4 +141,4 @@ class Model:
             for i, points in enumerate(move(motion)):
                 if progress:
                     progress(start + i, len(frames))
-                yield PoseEffect(plan.cage, plan.method, motion.frame(i), self.mesh.points, points)
+                yield self.opened.judged(self.opened.effect(self._setup, motion.frame(i), points))

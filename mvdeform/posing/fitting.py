@@ -15,7 +15,8 @@ from scipy.sparse.linalg import splu
 from ..core.arrays import Floats, Ints, lengths
 from ..core.cage import RestCage
 from ..core.matrix import BoundModel
-from ..core.pose import Normals, Pose, motion_of, triangle_normals
+from ..core.pose import Normals, Pose, motion_of
+from ..core.pullback import normal_slopes
 from ..core.weights import Weights
 
 _DAMPINGS = 10.0 ** np.arange(-14, 0.1, 0.5)  # of the largest squared singular value
@@ -61,11 +62,11 @@ class _Problem:
         normals: Normals,
     ) -> None:
         self.cage, self.free, self.smooth = bound.cage, free, _smoother(bound.cage, free)
-        self._method, self._start, self._normals = bound.method, start, normals
-        self._rest, self._targets = bound.points[indices], targets
+        self._method, self._start, self._normals = bound.setup.method, start, normals
+        self._rest, self._targets = bound.setup.points[indices], targets
         at_start = motion_of(self.cage, self._method, start.vertices, normals, start.normal_offsets)
         self._borrowed = Weights(self.cage, self._method, self._rest).borrowed_moves(at_start)
-        self._rows = bound.matrix[:, indices].T.astype(np.float64)
+        self._rows, self._shares = bound.rows(indices)
         self._few_rows, self._compress = _compressed(self._rows)
 
     def pose(self, y: Floats) -> Floats:
@@ -77,7 +78,10 @@ class _Problem:
         motion = motion_of(
             self.cage, self._method, self.pose(y), self._normals, self._start.normal_offsets
         )
-        moves = motion.affine(self._rest) + self._borrowed + self._rows @ motion.residual
+        moves = (
+            self._shares * (motion.affine(self._rest) + self._borrowed)
+            + self._rows @ motion.residual
+        )
         return self._targets - self._rest - moves[0]
 
     def linearised(self, y: Floats, miss: Floats) -> _Linearised:
@@ -139,17 +143,8 @@ def _slopes(cage: RestCage, rows: Floats, posed: Floats, normals: Normals) -> Fl
     count, dimension = posed.shape
     if rows.shape[1] == count or not (normals is None or isinstance(normals, str)):
         return rows[:, :count].T[:, None]
-    topology, size = cage.topology, 1e-6 * cage.size
-    triangles = topology.triangles(posed - cage.centre)
-    nudges = size * np.eye(dimension**2).reshape(-1, 1, dimension, dimension)
-    ahead, behind = (triangle_normals(cage, triangles + side * nudges, normals) for side in (1, -1))
-    turning = ((ahead - behind) / (2 * size)).reshape(dimension, dimension, -1, dimension)
-    slopes = np.zeros((len(topology.nodes(posed)), dimension, len(rows), dimension))
-    for corner, nodes in enumerate(topology.corners.T):
-        np.add.at(slopes, nodes, np.einsum("bta,kt->tbka", turning[corner], rows[:, count:]))
-    centres, vertices = topology.fans.T
-    np.add.at(slopes, vertices, slopes[centres] / np.bincount(centres)[centres, None, None, None])
-    slopes = slopes[:count] + np.einsum("kv,ba->vbka", rows[:, :count], np.eye(dimension))
+    slopes = normal_slopes(cage, rows[:, count:], posed, normals)
+    slopes += np.einsum("kv,ba->vbka", rows[:, :count], np.eye(dimension))
     return slopes.reshape(count, dimension, -1)
 
 

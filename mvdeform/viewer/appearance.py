@@ -7,13 +7,13 @@ import numpy as np
 import pyvista as pv
 
 from ..api.inputs import is_pyvista, is_trimesh
+from ..api.model import OpenModel
 from ..core.arrays import Ints
 from ..core.polygons import Polygons
 from ..core.topology import coincident
 from ..core.triangulation import triangulate
 from ..formats import looks, vtk
 from ..formats.mesh_file import COLOURS, MATERIALS, UVS, AtRest, MeshFile
-from .source import Source
 
 _SHARP_DEGREES = 40
 
@@ -25,8 +25,8 @@ class Appearance(NamedTuple):
     groups: Ints  # for `Shader`
 
 
-def appearance_of(source: Source) -> Appearance:
-    mesh, texture = _coloured(source.original)
+def appearance_of(source: OpenModel) -> Appearance:
+    mesh, texture = _coloured(source.file or source.given)
     if mesh is None:
         triangles = triangulate(source.points, source.polygons)
         mesh = vtk.poly_data(source.points, Polygons.triangles(triangles))

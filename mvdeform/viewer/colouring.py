@@ -22,7 +22,7 @@ class Colouring(NamedTuple):
 
 def influence(editor: Editor, follower: Follower) -> Colouring:
     """The square root spreads the small values out, where the negative ones are."""
-    weights = follower.binding.matrix[np.flatnonzero(editor.selected)].sum(axis=0)
+    weights = follower.binding.columns(np.flatnonzero(editor.selected)).sum(axis=0)
     labels = {-0.999: "-1", -0.316: "-0.1", 0.0: "0", 0.316: "0.1", 0.999: "1"}
     return Colouring(
         "Influence of the selection",
@@ -45,7 +45,9 @@ def stretch(editor: Editor, follower: Follower) -> Colouring:
 
 def problems(editor: Editor, follower: Follower) -> Colouring:
     folded = folds(_jacobians(editor, follower))
-    values = np.where(folded, 2.0, follower.binding.outside)
+    setup, outside = follower.binding.setup, np.zeros(len(folded))
+    outside[setup.rows] = follower.binding.outside & (setup.falloff is None)
+    values = np.where(folded, 2.0, outside)
     labels = {0.0: "fine", 1.0: "outside", 2.0: "folded"}
     return Colouring(
         "Problems", values, ["#d5d9dd", "#ffc233", "#e5322d"], (-0.5, 2.5), labels, smooth=False
@@ -53,7 +55,7 @@ def problems(editor: Editor, follower: Follower) -> Colouring:
 
 
 def _jacobians(editor: Editor, follower: Follower) -> Floats:
-    return np.nan_to_num(follower.binding.jacobians(follower.motion(editor.committed))[0])
+    return np.nan_to_num(follower.binding.setup.jacobians(follower.motion(editor.committed))[0])
 
 
 COLOURINGS: dict[str, Callable[[Editor, Follower], Colouring] | None] = {

@@ -17,12 +17,12 @@ class Follower:
     """Every step starts from the committed pose, never from the step before, so nothing drifts."""
 
     def __init__(self, binding: BoundModel) -> None:
-        self.binding, self._has_normals = binding, has_normal_control(binding.method)
+        self.binding, self._has_normals = binding, has_normal_control(binding.setup.method)
         self._base: State | None = None
         self._moved = np.arange(0)
 
     def motion(self, state: State) -> Motion:
-        cage, method = self.binding.cage, self.binding.method
+        cage, method = self.binding.cage, self.binding.setup.method
         return motion_of(cage, method, state.vertices, None, state.offsets)
 
     def points(self, state: State, committed: State) -> Floats:
@@ -37,7 +37,7 @@ class Follower:
         if not len(moved):
             return self._base_points
         if not np.array_equal(moved, self._moved):
-            self._moved, self._rows = moved, frozen(self.binding.matrix[moved])
+            self._moved, self._rows = moved, frozen(self.binding.columns(moved))
         motion = Motion(
             np.zeros(3), np.zeros((1, 3, 3)), np.zeros((1, 3)), change[None, moved], True
         )

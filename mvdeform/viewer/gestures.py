@@ -129,7 +129,7 @@ class PullModel(Gesture):
         self._follower, self._indices = follower, np.array([index])
         if editor.mirror is not None:
             self._indices = np.r_[
-                index, editor.mirror_images(follower.binding.points, self._indices)
+                index, editor.mirror_images(follower.binding.setup.points, self._indices)
             ]
         self._places = points[self._indices]
 

@@ -6,20 +6,29 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..api.inputs import CageLike, MethodName, ModelLike, PoseLike, as_cage, as_pose, is_path
+from ..api.inputs import (
+    CageLike,
+    MaskLike,
+    MethodName,
+    ModelLike,
+    PoseLike,
+    as_cage,
+    as_pose,
+    is_path,
+)
+from ..api.model import OpenModel
 from ..caging.doubts import model_doubts, pose_doubts
 from ..caging.making import cage_around
 from ..core.arrays import Floats
 from ..core.cage import RestCage
 from ..core.coordinates import find_method
 from ..core.files import PathLike, refuse_overwriting
+from ..core.reach import checked_falloff
 from ..errors import Error, collecting_warnings, warn
-from ..formats.mesh_file import MeshFile
 from ..jobs import matching_files
 from .colouring import COLOURINGS
 from .display import drawing_with, require_drawing
 from .editing import Editor, State
-from .source import source_of
 
 if TYPE_CHECKING:
     from .session import Session
@@ -39,6 +48,8 @@ def view(
     gif: PathLike | None = None,
     colours: str = "plain",
     size: tuple[int, int] = (1100, 760),
+    falloff: float | None = None,
+    mask: MaskLike = None,
 ) -> Floats:
     """Open a window to pose a model in, and return the cage's last pose, (v, 3).
 
@@ -55,13 +66,16 @@ def view(
         pictures, filter(is_path, (model, cage, *(posed if isinstance(posed, list) else [posed])))
     )
     window_class = require_drawing(window=not pictures)
-    source = source_of(model)
+    source = OpenModel(model)
+    reach = checked_falloff(falloff), source.mask(mask)
     editor, saved_method = (None, None) if cage is None else _editor(as_cage(cage).core, posed)
-    if isinstance(source.original, MeshFile):
-        refuse_overwriting(pictures, source.original.side_files())
+    if source.file:
+        refuse_overwriting(pictures, source.file.side_files())
     doubts = []
     if editor:
-        doubts = model_doubts(editor.cage, source.points)
+        doubts = (
+            model_doubts(editor.cage, source.points) if falloff is None and mask is None else []
+        )
         doubts += pose_doubts(editor.cage, editor.state.vertices[None])
     find_method(name := method or saved_method or "mean-value")
 
@@ -85,8 +99,9 @@ def view(
             editor = editor or Editor(
                 cage_around(source.points, source.polygons, _MADE_FACES, 0.02)
             )
+            setup = source.setup(editor.cage, name, *reach)
             session = Session(
-                scene, editor, Saver(source, folder, not is_path(cage)), name, colours
+                scene, editor, Saver(source, folder, not is_path(cage)), setup, colours
             )
         warnings += doubts
         for warning in warnings:
@@ -109,6 +124,8 @@ def view(
 
 def _editor(cage: RestCage, posed: PoseLike | None) -> tuple[Editor, str | None]:
     """Also returns the method that a pose's file names."""
+    if cage.dimension == 2:
+        raise Error("The viewer needs a cage in space. Put a box around a 2D mesh.")
     if posed is None:
         return Editor(cage), None
     listed = [posed] if is_path(posed) else posed

@@ -5,25 +5,24 @@ import os
 from pathlib import Path
 
 from .. import formats
+from ..api.model import OpenModel
 from ..caging.doubts import mirror_doubts
 from ..core.pose import motion_of
-from ..core.pose_effect import effect_on
+from ..core.setup import Setup
 from ..errors import warn
-from ..formats.mesh_file import MeshFile
 from ..formats.pose import write_pose
 from .editing import Editor
-from .source import Source
 
 
 class Saver:
     """Writes NAME_pose.obj, NAME_deformed in the model's format and, if wanted, NAME_cage.obj."""
 
-    def __init__(self, source: Source, folder: Path, with_cage: bool) -> None:
+    def __init__(self, source: OpenModel, folder: Path, with_cage: bool) -> None:
         self._source, self.folder, self._with_cage = source, folder, with_cage
-        model = source.original
-        self._name = model.path if isinstance(model, MeshFile) else Path("model.ply")
-        if isinstance(model, MeshFile) and self._name.suffix.lower() not in model.suffixes:
-            self._name = self._name.with_suffix(model.suffixes[0])
+        path = Path(os.path.abspath(source.file.path)) if source.file else Path("model.ply")
+        self._name, self._suffix = (path.name, "") if path.is_dir() else (path.stem, path.suffix)
+        if source.file and not formats.keeps_format(path, path):
+            self._suffix = source.file.suffixes[0]
         self._stem: str | None = None
 
     def _path(self, ending: str) -> Path:
@@ -32,7 +31,7 @@ class Saver:
                 [name.lower() for name in os.listdir(self.folder)] if self.folder.is_dir() else []
             )
             endings = ("_pose", "_deformed", *["_cage"] * self._with_cage)
-            stems = (self._name.stem + f"-{n}" * (n > 1) for n in itertools.count(1))
+            stems = (self._name + f"-{n}" * (n > 1) for n in itertools.count(1))
             self._stem = next(
                 stem
                 for stem in stems
@@ -60,15 +59,14 @@ class Saver:
         editor.mark_saved()
         return written
 
-    def save_model(self, editor: Editor, method: str) -> Path:
-        state, path = editor.committed, self._path("_deformed" + self._name.suffix)
-        rest, polygons, model = self._source
-        motion = motion_of(editor.cage, method, state.vertices, None, state.offsets)
-        effect = effect_on(rest, editor.cage, method, motion)
-        for doubt in mirror_doubts(editor.cage, state.vertices[None]) if polygons else ():
+    def save_model(self, editor: Editor, setup: Setup) -> Path:
+        state, path, source = editor.committed, self._path("_deformed" + self._suffix), self._source
+        motion = motion_of(editor.cage, setup.method, state.vertices, None, state.offsets)
+        effect = source.judged(source.effect(setup, motion))
+        for doubt in mirror_doubts(editor.cage, state.vertices[None]) if source.polygons else ():
             warn(doubt)
-        if isinstance(model, MeshFile):
-            formats.write(model, path, effect)
+        if source.file:
+            formats.write(source.file, path, effect)
         else:
-            formats.write_geometry(path, effect.points, polygons)
+            formats.write_geometry(path, effect.points, source.polygons)
         return path

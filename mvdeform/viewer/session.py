@@ -1,13 +1,16 @@
 """An editor, a binding and a scene, kept in step. It works with or without a window."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ..api.effects import moved_to
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.binding import bind_points
 from ..core.pose import posed_normals
+from ..core.setup import Setup
 from ..errors import collecting_warnings, counted, warn
 from .colouring import COLOURINGS
 from .editing import Editor
@@ -18,18 +21,18 @@ from .scene import Scene
 
 class Session:
     def __init__(
-        self, scene: Scene, editor: Editor, saver: Saver, method: str, colours: str
+        self, scene: Scene, editor: Editor, saver: Saver, setup: Setup, colours: str
     ) -> None:
         self.scene, self.editor, self.saver, self.colours = scene, editor, saver, colours
         self.arrow_length = 0.15 * editor.cage.size
-        self._rest = np.array(scene.model.points)
+        self.setup, self._shown = setup, moved_to(setup, np.array(scene.model.points))
         self._painted: tuple[object, ...] = ()
         scene.add_cage(editor)
-        self.set_method(method)
+        self.set_method(setup.method)
 
     @property
     def method(self) -> str:
-        return self.follower.binding.method
+        return self.setup.method
 
     def set_method(self, method: str) -> None:
         def report(done: int, total: int) -> None:
@@ -39,9 +42,10 @@ class Session:
         report(0, 1)
         with collecting_warnings():  # its count would include the points split for shading
             self.follower = Follower(
-                bind_points(self._rest, self.editor.cage, method, progress=report)
+                bind_points(replace(self._shown, method=method), progress=report)
             )
-        if self.follower.binding.outside.any():
+        self.setup = replace(self.setup, method=method)
+        if self.setup.falloff is None and self.follower.binding.outside.any():
             warn("Parts of the model lie outside the cage. The colouring 'problems' shows them.")
 
     def arrows(self) -> tuple[Ints, Floats, Floats]:
@@ -95,5 +99,5 @@ class Session:
     def save(self) -> list[Path]:
         return [
             *self.saver.save_poses(self.editor, self.method),
-            self.saver.save_model(self.editor, self.method),
+            self.saver.save_model(self.editor, self.setup),
         ]

@@ -5,8 +5,9 @@ import trimesh
 
 import mvdeform as mv
 from mvdeform import formats
-from mvdeform.caging.collisions import crossings, distances
+from mvdeform.caging.collisions import crossings
 from mvdeform.caging.remeshing import quality
+from mvdeform.core.reach import distances
 from mvdeform.formats.vtk import poly_data
 
 from common import cli
@@ -63,7 +64,7 @@ def test_what_users_have(kind):
 def test_the_same_input_gives_the_same_cage_at_any_scale():
     ball = trimesh.creation.icosphere(2)
     cage = mv.make_cage(ball, 12, margin=0.1)
-    assert distances(ball.vertices, cage.triangles).min() == pytest.approx(0.1 * 12**0.5, rel=0.15)
+    assert distances(cage.core, ball.vertices).min() == pytest.approx(0.1 * 12**0.5, rel=0.15)
     for scale in (1, 2.0**-30, 2.0**30):
         scaled = trimesh.Trimesh(ball.vertices * scale, ball.faces, process=False)
         assert np.array_equal(mv.make_cage(scaled, 12, margin=0.1).vertices, cage.vertices * scale)
@@ -99,7 +100,7 @@ def test_bad_requests(options, message):
         mv.make_cage(**{"model": scatter(9)} | options)
 
 
-def test_crossings_and_distances_against_peers():
+def test_crossings_against_a_peer():
     rng = np.random.default_rng(0)
     a, b = (rng.random((150, 1, 3)) + rng.normal(0, 0.1, (150, 3, 3)) for _ in range(2))
     from vtkmodules.vtkCommonDataModel import vtkTriangle
@@ -112,7 +113,3 @@ def test_crossings_and_distances_against_peers():
     }
     assert set(map(tuple, crossings(a, b).tolist())) == expected
     assert len(expected) > 50
-    soup = trimesh.Trimesh(a.reshape(-1, 3), np.arange(450).reshape(-1, 3))
-    assert_close(
-        distances(b[:, 0], a), trimesh.proximity.closest_point_naive(soup, b[:, 0])[1], 1e-12
-    )

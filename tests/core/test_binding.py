@@ -11,6 +11,7 @@ import pytest
 import mvdeform as mv
 from mvdeform.core import binding as binding_module
 from mvdeform.core.cache import Cache
+from mvdeform.core.setup import Setup
 from mvdeform.core.weights import Weights
 
 from common import FIXTURES, script
@@ -47,7 +48,7 @@ def test_a_binding_owns_its_data():
 def test_files_round_trip(tmp_path, method):
     binding = mv.bind(POINTS, cube(), method)
     binding.save(tmp_path / "a.mvd")
-    binding_module.bind_to_file(POINTS, cube().core, tmp_path / "b.mvd", method, "float32", None)
+    binding_module.bind_to_file(Setup(cube().core, method, POINTS), tmp_path / "b.mvd")
     for name in ("a.mvd", "b.mvd"):
         loaded = mv.Binding.load(tmp_path / name, model=POINTS.astype(np.float32), verify=True)
         assert loaded.method == method
@@ -65,6 +66,13 @@ def test_a_file_of_version_1_opens():
     )
 
 
+def test_a_file_of_version_2_opens():
+    stored, mask = mv.Binding.load(FIXTURES / "version-2.mvd", verify=True), [0.5, 1, 1]
+    expected = mv.deform(stored.points, cube(), bent(CUBE), falloff=1, mask=mask)
+    assert (expected != stored.points).any(axis=1).tolist() == [True, True, False]
+    assert_close(stored.deform(bent(CUBE)), expected, 1e-6)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
@@ -73,7 +81,7 @@ def test_a_file_of_version_1_opens():
         (lambda data: data[:10], "truncated"),
         (lambda data: data[:40], "truncated"),
         (lambda data: data[:-1], "truncated"),
-        (lambda data: data[:8] + struct.pack("<I", 2) + data[12:], "newer.*Upgrade"),
+        (lambda data: data[:8] + struct.pack("<I", 3) + data[12:], "newer.*Upgrade"),
         (lambda data: data.replace(b"<f4", b"|O8"), "header"),
         (lambda data: data[:900] + b"\1" + data[901:], "checksum"),
         (lambda data: data[:-20] + b"\1\1" + data[-18:], "checksum"),

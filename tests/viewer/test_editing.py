@@ -5,12 +5,12 @@ import pytest
 
 import mvdeform as mv
 from mvdeform import formats
+from mvdeform.api.model import OpenModel
 from mvdeform.viewer import gestures
 from mvdeform.viewer.colouring import influence, problems, stretch
 from mvdeform.viewer.editing import Editor, State
 from mvdeform.viewer.following import Follower, Shader
 from mvdeform.viewer.saving import Saver
-from mvdeform.viewer.source import source_of
 
 from common import FIXTURES, script
 from shapes import CUBE, QUADS, assert_close, bent, cube, scatter, sphere, star
@@ -120,9 +120,7 @@ def test_a_thousand_steps_do_not_drift(backend, method):
             editor.select(rng.integers(66, size=2))
         editor.preview_transform(STILL, rng.normal(0, 0.1, 3))
         points = follower.points(editor.state, editor.committed)
-    assert_close(
-        points, mv.deform(follower.binding.points, star(2), editor.state.vertices, method), 1e-7
-    )
+    assert_close(points, mv.deform(scatter(50), star(2), editor.state.vertices, method), 1e-7)
 
 
 def test_shading_normals(backend):
@@ -148,10 +146,10 @@ def test_colourings():
 def test_saving_overwrites_nothing_that_was_there(tmp_path):
     (tmp_path / "model_pose.obj").write_text("mine")
     editor = Editor(cube().core, [State(bent(CUBE), scatter(6))])
-    saver = Saver(source_of(scatter(5)), tmp_path, with_cage=True)
+    saver = Saver(source := OpenModel(scatter(5)), tmp_path, with_cage=True)
     for _ in range(2):
         cage, pose = saver.save_poses(editor, "hermite")
-        model = saver.save_model(editor, "hermite")
+        model = saver.save_model(editor, source.setup(editor.cage, "hermite"))
     assert [path.name for path in (cage, pose, model)] == [
         "model-2_cage.obj",
         "model-2_pose.obj",

@@ -165,7 +165,7 @@ class _FormulaRows:
         self._columns = len(self._plan.vertices) + len(self._plan.triangles)
         if self._compiled:
             # An odd number of packs keeps the tile's rows out of each other's cache sets.
-            packs = min(max(_TILE_ENTRIES // self._columns, 64), count) // WIDTH | 1
+            packs = min(max(_TILE_ENTRIES // max(self._columns, 32), 64), count) // WIDTH | 1
             self.block = packs * WIDTH
             formula.kernel.prepare(*self._arguments(0))
         else:

@@ -89,6 +89,11 @@ def total(value: Lanes) -> Lanes:
     return value.sum(axis=-2, keepdims=True)
 
 
+def peak(value: Lanes) -> Lanes:
+    """The largest over that batch."""
+    return value.max(axis=-2, keepdims=True)
+
+
 # Memory
 
 

@@ -282,6 +282,7 @@ _define_unary(lanes.sqrt, lambda emitter, a: emitter.intrinsic("sqrt", a))
 _define_unary(lanes.log, Emitter.log)
 _define_unary(lanes.transpose, lambda emitter, a: a.T)
 _define_unary(lanes.total, lambda emitter, a: a)
+_define_unary(lanes.peak, lambda emitter, a: a)
 _define(
     operator.getitem,
     lambda a, i: _row(a) if isinstance(a, Pack) else None,

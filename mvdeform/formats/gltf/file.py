@@ -234,7 +234,7 @@ def _changes(
                 morphed[name][:, :3] += offsets[name]
             world = each.world + (morphed["POSITION"] - old["POSITION"]) @ each.linear.T
             moved = moved_attributes(
-                each, matrix, morphed, deformation.elsewhere(world), slice(None)
+                each, matrix, morphed, deformation.elsewhere(world, rows), slice(None)
             )
             for name in sorted(offsets.keys() & old.keys()):
                 yield Change(target, name, (moved[name] - new[name])[:, :3])

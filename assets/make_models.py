@@ -1,4 +1,4 @@
-"""Generate the demo models, with their cages and poses: `python assets/make_models.py`."""
+"""Generate the demo models, their cages and poses, and the README's picture."""
 
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 import mvdeform as mv
 from mvdeform.caging.lattice import lattice_surface
 from mvdeform.core.arrays import Floats, Ints, lengths
+from mvdeform.viewer import view
 
 FOLDER = Path(__file__).parent / "models"
 Asset = tuple[Floats, Ints, Floats, mv.Cage, Floats]  # points, triangles, colours, cage, pose
@@ -163,6 +164,54 @@ def vase() -> Asset:
     return points, np.array(mesh.faces), colours, mv.Cage(vertices, quads), pose * [1, 1, 1.15]
 
 
+def figure() -> Asset:
+    """A little person who waves. The cage is a made one, and the pose a rigid fit."""
+    volume = grid((-0.91, -0.3, -0.04), (0.91, 0.3, 1.95), 0.014)
+    p = np.array(volume.points)
+    p[:, 0] = np.abs(p[:, 0])
+
+    def limb(start: tuple[float, ...], end: tuple[float, ...], *radii: float) -> Floats:
+        along = np.subtract(end, start)
+        share = np.clip((p - start) @ along / (along @ along), 0, 1)
+        return lengths(p - start - share[:, None] * along) - np.interp(share, [0, 1], radii)
+
+    trunk = [
+        ellipsoid(p, (0, 0, 1.17), (0.2, 0.13, 0.24)),
+        ellipsoid(p, (0, 0, 0.88), (0.17, 0.13, 0.17)),
+    ]
+    parts = [
+        blend(0.03, *trunk, limb((0.12, 0, 0.8), (0.21, 0, 0.12), 0.085, 0.05)),
+        limb((0.16, 0, 1.32), (0.67, 0, 0.98), 0.068, 0.036),
+        ellipsoid(p, (0.74, 0, 0.93), (0.1, 0.034, 0.06), -35),
+        limb((0.7, 0, 0.98), (0.76, 0, 1.035), 0.022, 0.018),
+        ellipsoid(p, (0.215, -0.05, 0.06), (0.07, 0.14, 0.06)),
+        limb((0, 0, 1.3), (0, 0, 1.55), 0.05, 0.05),
+        ellipsoid(p, (0, 0, 1.66), (0.2, 0.19, 0.2)),
+        ellipsoid(p, (0, -0.19, 1.63), (0.025, 0.03, 0.025)),
+        ellipsoid(p, (0.2, 0, 1.64), (0.03, 0.02, 0.045)),
+    ]
+    points, triangles = surface(volume, blend(0.012, *parts))
+    x, y, z = np.abs(points[:, 0]), *points.T[1:]
+    colours = np.tile([245.0, 200, 160], (len(x), 1))
+    for colour, inside in [
+        ((225, 85, 60), np.minimum(1.42 - z, 0.33 - 0.83 * x + 0.55 * (z - 0.68))),
+        ((45, 90, 150), np.minimum(0.92 - z, 0.4 - x)),
+        ((245, 245, 240), 0.135 - z),
+        ((85, 50, 35), np.minimum(z - 1.68 + 0.55 * y, z - 1.5)),
+        ((30, 25, 35), 0.024 - np.hypot(x - 0.075, 0.75 * (z - 1.675)) - (y > 0)),
+        ((170, 60, 55), np.minimum(0.011 - np.abs(z - 1.555 - 6 * x * x), 0.07 - x) - (y > 0)),
+    ]:
+        colours = paint(colours, colour, 0.5 + 70 * inside)
+
+    cage = mv.make_cage(trimesh.Trimesh(points, triangles), faces=240)
+    tips = [int(np.argmax(points @ way)) for way in ([1, 0, 0], [-1, 0, 0], [-1, 0, -2])]
+    targets = [[0.62, -0.12, 1.85], [-0.55, -0.2, 0.72], [-0.52, 0.12, 0.2]]
+    x, _, z = cage.vertices.T
+    pinned = np.flatnonzero(((np.abs(x) < 0.1) & (z > 0.85) & (z < 1.3)) | ((x > 0) & (z < 0.2)))
+    pose = mv.bind(points, cage, "smooth").fit(tips, targets, pinned, rigid=True)
+    return points, triangles, colours, cage, pose
+
+
 def curled(points: Floats, along: int, toward: int, curvature: float) -> Floats:
     """Bend the axis `along` into an arc."""
     angle, radius = curvature * points[:, along], 1 / curvature - points[:, toward]
@@ -175,7 +224,7 @@ def curled(points: Floats, along: int, toward: int, curvature: float) -> Floats:
 
 
 def main() -> None:
-    for make in (fish, cactus, vase):
+    for make in (figure, fish, cactus, vase):
         points, triangles, colours, cage, pose = make()
         mesh = trimesh.Trimesh(
             points, triangles, vertex_colors=colours.astype(np.uint8), process=False
@@ -185,6 +234,15 @@ def main() -> None:
         mesh.export(FOLDER / f"{make.__name__}.ply", vertex_normal=False)
         for ending, vertices in (("cage", cage.vertices), ("pose", pose)):
             mv.Cage(vertices.round(4), cage.faces).save(FOLDER / f"{make.__name__}_{ending}.obj")
+    model, rest, posed = (FOLDER / f"figure{end}" for end in (".ply", "_cage.obj", "_pose.obj"))
+    view(
+        model,
+        rest,
+        posed,
+        method="smooth",
+        gif=FOLDER.parents[1] / "docs/images/figure.gif",
+        size=(560, 480),
+    )
 
 
 if __name__ == "__main__":

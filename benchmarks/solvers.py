@@ -40,7 +40,8 @@ def main() -> None:
             mesh.write(name, **options)
             command = f"deform {name} --cage cage.obj --pose pose.npy --no-cache -o out-{name}"
             ours, peak = run("-m", "mvdeform", *command.split(), repeats=1)
-            code = f"import meshio; meshio.read('{name}').write('peer-{name}', **{options})"
+            code = f"import meshio; m = meshio.read('{name}'); m.point_data = m.cell_data = {{}}"
+            code += f"; m.write('peer-{name}', **{options})"
             share = f"{peak / Path(name).stat().st_size:.1f} times the file"
             show(name, ours, run("-c", code, repeats=1)[0], "meshio", memory=share)
 

@@ -1,13 +1,13 @@
 """Binding a model to a cage once, and posing it many times."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import binding_file
-from ..core.arrays import Floats, as_floats, as_points, frozen
+from ..core.arrays import Floats, Ints, as_floats, as_points, frozen
 from ..core.binding import bind_points, refuse_other_model
 from ..core.cache import Cache
 from ..core.coordinates import has_normal_control
@@ -34,6 +34,9 @@ from .inputs import (
 )
 from .model import OpenModel
 
+if TYPE_CHECKING:
+    from ..posing.rigid import RigidFit
+
 
 class Binding:
     """A model's coordinates in a cage. Make one with `bind` or `Binding.load`."""
@@ -42,6 +45,7 @@ class Binding:
         frozen(core.setup.points)
         self.core = replace(core, matrix=frozen(core.matrix.view()))
         self._cage = cage or public_cage(core.cage)
+        self._last_fit: RigidFit | None = None
 
     @property
     def cage(self) -> Cage:
@@ -122,12 +126,17 @@ class Binding:
         start: PoseLike | None = None,
         normals: NormalsLike = None,
         normal_offsets: ArrayLike | None = None,
+        *,
+        rigid: bool = False,
     ) -> Floats:
         """The posed cage, (v, 3), that takes the model points `indices` to (k, 3) `targets`.
 
         It differs as little and as smoothly as it can from the pose `start`, by default the rest
         cage. The cage vertices in `pinned` stay where they are. Targets that cannot all be met are
         fitted by regularised least squares.
+
+        A `rigid` fit keeps the rest shape as well as it can, and so turns parts where the plain one
+        would stretch them. It searches from `start`, which makes the steps of a drag quick.
         """
         from ..posing.fitting import fit
 
@@ -143,7 +152,20 @@ class Binding:
         pose = as_pose(cage, cage.vertices if start is None else start, normal_offsets)
         if pose.vertices.ndim != 2:
             raise Error("A fit starts from one pose, not from frames.")
+        if rigid:
+            return self._rigid_fit(indices, pinned)(goals, pose, as_normals(normals))
         return fit(self.core, indices, goals, pinned, pose, as_normals(normals))
+
+    def _rigid_fit(self, indices: Ints, pinned: Ints) -> "RigidFit":
+        """The last one is kept."""
+        from ..posing.rigid import RigidFit, Rigidity
+
+        last = self._last_fit
+        if last and np.array_equal(last.indices, indices) and np.array_equal(last.pinned, pinned):
+            return last
+        rigidity = last.rigidity if last else Rigidity(self.core)
+        self._last_fit = new = RigidFit(self.core, rigidity, indices, pinned)
+        return new
 
     def save(self, path: PathLike) -> None:
         """Write a binding file, .mvd, that holds the cage and the rest points as well."""

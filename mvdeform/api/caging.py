@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +43,7 @@ def make_cage(
     margin: float = 0.01,
     box: int | Sequence[int] | None = None,
     *,
+    symmetry: Literal["auto", "x", "y", "z"] | None = "auto",
     region: ArrayLike | PathLike | None = None,
 ) -> Cage:
     """A closed cage of at most `faces` triangles that follows the model and holds all of it.
@@ -49,20 +51,28 @@ def make_cage(
     `margin` is about the gap between the two, as a fraction of the diagonal of the model's bounding
     box. With `box`, the cage is that box instead, cut into so many quads along each axis.
 
+    A symmetric model gets a cage that mirrors exactly. "x", "y" or "z" demands that of any model.
+
     With a `region` the cage goes round that part alone: bounds of shape (2, 3), indices or
     booleans of points, or the name of a set in the model.
     """
+    check_cage_settings(faces, margin)
+    if symmetry not in ("auto", "x", "y", "z", None):
+        raise Error(f"symmetry must be 'auto', 'x', 'y', 'z' or None, not {symmetry!r}.")
+    opened = OpenModel(model)
+    points, polygons = opened.points, NO_FACES if box is not None else opened.polygons
+    if region is not None:
+        points, polygons = part_of(points, polygons, opened.region(region))
+    return public_cage(cage_around(points, polygons, faces, margin, box, symmetry))
+
+
+def check_cage_settings(faces: int, margin: float) -> None:
     if not isinstance(faces, Integral) or faces < _FEWEST_FACES:
         raise Error(
             f"A cage needs a whole number of at least {_FEWEST_FACES} faces, not {faces!r}."
         )
     if not 0 <= margin <= 1:
         raise Error(f"The margin is a fraction of the model's size, from 0 to 1, not {margin!r}.")
-    opened = OpenModel(model)
-    points, polygons = opened.points, NO_FACES if box is not None else opened.polygons
-    if region is not None:
-        points, polygons = part_of(points, polygons, opened.region(region))
-    return public_cage(cage_around(points, polygons, faces, margin, box))
 
 
 def check(
@@ -76,8 +86,8 @@ def check(
 ) -> Report:
     """Report on a model, its cage and perhaps a pose.
 
-    `cage` may also be a pair (vertices, faces) that `Cage` would refuse. The method is by default
-    the one that the pose's file names, or mean value.
+    `cage` may also be a pair (vertices, faces) that `Cage` would refuse. The method and the
+    falloff are by default those that the pose's file names.
     """
     find_method(method or "mean-value")
     report, core, opened, pose = Report(), None, None, None
@@ -88,6 +98,7 @@ def check(
     if core and posed is not None:
         with _noted(report):
             pose = as_pose(core, posed)
+    falloff = pose.falloff if pose and falloff is None else falloff
     if core and opened:
         frames = (pose.vertices if pose else core.vertices).reshape(-1, *core.vertices.shape)
         with _noted(report):

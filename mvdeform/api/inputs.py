@@ -144,7 +144,7 @@ def _joined(poses: list[Pose], cage: RestCage) -> Pose:
     frames = [pose.vertices.reshape(-1, *cage.vertices.shape) for pose in poses]
     offsets = saved_offsets(poses, cage)
     by_frame = np.repeat(offsets, list(map(len, frames)), axis=0) if offsets else None
-    return Pose(np.concatenate(frames), None, poses[0].method, by_frame)
+    return Pose(np.concatenate(frames), None, poses[0].method, by_frame, poses[0].falloff)
 
 
 def as_normals(normals: NormalsLike | str) -> Normals:

@@ -25,6 +25,7 @@ _TEXTS = (
 _TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(_TEXTS, (str, "a text in quotes")),
     "poses": (str | list, "a text in quotes or a list of them"),
+    "turning": (bool, "true or false"),
     "frames": (int, "a whole number"),
     **dict.fromkeys(("fps", "falloff"), (int | float, "a number")),
 }
@@ -73,7 +74,7 @@ def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
         parts = value if isinstance(value, list) else []
         if (
             not isinstance(value, kind)
-            or isinstance(value, bool)
+            or isinstance(value, bool) != (kind is bool)
             or not all(isinstance(p, str) for p in parts)
         ):
             raise Error(f"{place}: {key} must be {description}, not {value!r}.")

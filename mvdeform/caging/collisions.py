@@ -39,11 +39,20 @@ def overlapping_boxes(a: Floats, b: Floats) -> Iterator[tuple[Ints, Ints]]:
         yield query, order[node]
 
 
-def _pierces(a: Floats, b: Floats, tolerance: float) -> Bools:
+def _planes(triangles: Floats) -> Floats:
+    normals = unit(area_vectors(triangles))
+    return np.c_[normals, np.einsum("na,na->n", normals, triangles[:, 0])].T.copy()
+
+
+def _sides(corners: Floats, planes: Floats, tolerance: float) -> Ints:
+    """(3, n): on which side of (4, n) planes the (3 axes, 3, n) corners lie, or 0."""
+    heights = corners[0] * planes[0] + corners[1] * planes[1] + corners[2] * planes[2] - planes[3]
+    return (heights > tolerance).view(np.int8) - (heights < -tolerance).view(np.int8)
+
+
+def _pierces(a: Floats, b: Floats, sides: Ints) -> Bools:
     """For (n, 3, 3) pairs, whether a side of `a` passes through `b`. Touching does not count."""
-    heights = np.einsum("nka,na->nk", a - b[:, :1], unit(area_vectors(b)))
-    sides = np.sign(heights) * (np.abs(heights) > tolerance)
-    pair, start = np.nonzero(sides * sides[:, [1, 2, 0]] < 0)
+    start, pair = np.nonzero(sides * sides[[1, 2, 0]] < 0)
     origin = a[pair, start]
     spokes, ray = b[pair] - origin[:, None], a[pair, (start + 1) % 3] - origin
     turns = np.einsum("nka,na->nk", np.cross(spokes, spokes[:, [1, 2, 0]]), ray)
@@ -56,10 +65,17 @@ def crossings(a: Floats, b: Floats, same: bool = False) -> Ints:
     """The (k, 2) pairs of triangles that cross. With `same`, each pair within `a` counts once."""
     tolerance = 1e-11 * float(np.abs(b).max(initial=0))
     found = [np.zeros((0, 2), dtype=int)]
+    corners, planes = (a.T.copy(), b.T.copy()), (_planes(a), _planes(b))
     for i, j in overlapping_boxes(a, b):
         if same:
             i, j = i[i < j], j[i < j]
-        hit = _pierces(a[i], b[j], tolerance) | _pierces(b[j], a[i], tolerance)
+        first = _sides(corners[0].take(i, 2), planes[1].take(j, 1), tolerance)
+        second = _sides(corners[1].take(j, 2), planes[0].take(i, 1), tolerance)
+        # One must straddle the other's plane, and the other at least have a side in the first's.
+        spans = [(np.ptp(s, axis=0) == 2, np.abs(s).sum(axis=0) < 2) for s in (first, second)]
+        likely = (spans[0][0] & (spans[1][0] | spans[1][1])) | (spans[1][0] & spans[0][1])
+        i, j = i[likely], j[likely]
+        hit = _pierces(a[i], b[j], first[:, likely]) | _pierces(b[j], a[i], second[:, likely])
         found.append(np.c_[i[hit], j[hit]])
     return np.concatenate(found)
 

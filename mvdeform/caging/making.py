@@ -20,6 +20,7 @@ def cage_around(
     faces: int,
     margin: float,
     box: int | Sequence[int] | None = None,
+    symmetry: str | None = "auto",
 ) -> RestCage:
     if (missing := np.isnan(points[:, 0])).any():  # they are in no face, so any point may stand in
         points = np.where(missing[:, None], points[missing.argmin()], points)
@@ -28,12 +29,18 @@ def cage_around(
     if box is not None:
         return box_cage(points, box, margin)
 
+    from .symmetry import mirror_plane
     from .wrapping import wrap
 
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
     triangles = triangulate(points, polygons) if polygons else np.zeros((0, 3), dtype=int)
-    if cage := wrap((points - centre) / size, triangles, faces, margin):
-        return RestCage(centre + size * cage.vertices, cage.polygons)
+    axes, zero, turn = "xyz" if symmetry == "auto" else symmetry, -centre / size, 0
+    if plane := axes and mirror_plane((points - centre) / size, triangles, zero, axes):
+        turn = plane[0]  # to make that axis x
+        centre[turn] *= plane[1] != zero[turn]
+    local = np.roll((points - centre) / size, -turn, axis=1)
+    if cage := wrap(local, triangles, faces, margin, bool(plane)):
+        return RestCage(centre + size * np.roll(cage.vertices, turn, axis=1), cage.polygons)
     warn(f"{faces} faces cannot follow this model, so its cage is a box. Ask for more faces.")
     return box_cage(points, 1, max(margin, _THINNEST_BOX))
 

@@ -10,9 +10,11 @@ from scipy import sparse
 
 from ..core.arrays import Bools, Floats, Ints, area_vectors, lengths, sum_by, unit
 from .collisions import crossings
+from .symmetry import Mirror
 
 _LENGTH_COST = 0.02  # against the error in shape: keeps triangles of one size on flat parts
 _FOLD = -0.97  # the cosine between neighbours' normals at which they count as folded
+_CREASE = -0.5  # the same where crossings go unchecked
 
 
 def quality(triangles: Floats) -> Floats:
@@ -32,26 +34,32 @@ def hinges(faces: Ints) -> tuple[Ints, Ints]:
     return np.c_[a[left], b[left], c[left], c[right]], np.c_[left, right] // 3
 
 
-def tangled_vertices(vertices: Floats, faces: Ints, suspects: Bools) -> Ints:
-    """The corners of faces that cross or fold, where one of the pair has a suspect corner."""
-    triangles, touched = vertices[faces], suspects[faces].any(axis=1)
-    pairs = crossings(triangles[touched], triangles)
+def tangled_vertices(vertices: Floats, faces: Ints, suspects: Bools, careful: bool = True) -> Ints:
+    """The corners of faces that fold, or with `careful` cross, where one has a suspect corner."""
+    triangles, touched = vertices[faces], suspects[faces].any(axis=1) & careful
+    pairs = crossings(triangles[touched], triangles) if careful else faces[:0]
     normals, neighbours = unit(area_vectors(triangles)), hinges(faces)[1]
-    folded = (normals[neighbours[:, 0]] * normals[neighbours[:, 1]]).sum(axis=1) < _FOLD
-    bad = np.r_[np.flatnonzero(touched)[pairs[:, 0]], pairs[:, 1], neighbours[folded].reshape(-1)]
-    return np.unique(faces[bad])
+    cosines = (normals[neighbours[:, 0]] * normals[neighbours[:, 1]]).sum(axis=1)
+    folded = neighbours[cosines < (_FOLD if careful else _CREASE)]
+    return np.unique(
+        faces[np.r_[np.flatnonzero(touched)[pairs[:, 0]], pairs[:, 1], folded.ravel()]]
+    )
 
 
 def untangled(
-    apply: Callable[[Bools], tuple[Floats, Ints]], owners: Ints, count: int
+    apply: Callable[[Bools], tuple[Floats, Ints]],
+    owners: Ints,
+    count: int,
+    mirror: Mirror,
+    careful: bool = True,
 ) -> tuple[Floats, Ints]:
     """Apply as many of `count` changes as tangle nothing. `owners` gives each vertex's, or -1."""
-    chosen = np.ones(count + 1, dtype=bool)
-    chosen[-1] = False
+    chosen, owners = np.arange(count + 1) < count, mirror.spread(owners)
     suspects = chosen[owners]
     while True:
         vertices, faces = apply(chosen[:-1])
-        tangled = tangled_vertices(vertices, faces, suspects)
+        vertices, faces = mirror.vertices(vertices), mirror.faces(faces)
+        tangled = tangled_vertices(vertices, faces, suspects & (mirror.sides >= 0), careful)
         culprits = owners[tangled][chosen[owners[tangled]]]
         if not len(culprits):
             return vertices, faces
@@ -64,17 +72,25 @@ def _adjacency(corners: Ints, count: int) -> sparse.csr_array:
     return half + half.T
 
 
-def collapse(vertices: Floats, faces: Ints, budget: int, share: float) -> tuple[Floats, Ints]:
-    """One round toward `budget` faces, among the cheapest `share` of the edges."""
-    corners, _ = hinges(faces)
-    a, b, c, d = corners.T
-    around = _adjacency(corners, len(vertices))
-    valence = np.diff(around.indptr)
-    allowed = ((around @ around)[a, b] == 2) & (valence[c] > 3) & (valence[d] > 3)
+def collapse(
+    vertices: Floats, faces: Ints, budget: int, share: float, symmetric: bool, worth: Floats | None
+) -> tuple[Floats, Ints]:
+    """One round toward `budget` faces, among the cheapest `share` of the edges.
+
+    Errors count by each face's `worth`. Without that the round is a rough one, and faces may cross.
+    """
+    corners, mirror = hinges(faces)[0], Mirror(vertices, symmetric)
+    around, seam = _adjacency(corners, len(vertices)), mirror.sides == 0
+    a, b, c, d = corners[mirror.sides[corners[:, :2]].min(axis=1) >= 0].T
+    a, b = np.where(seam[b], b, a), np.where(seam[b], a, b)  # b goes, so a is the one in the plane
+    # A neighbour in the plane loses an edge on both sides, and no new edge may lie in the plane.
+    spare = np.diff(around.indptr) - 3 - seam
+    allowed = ((around @ around)[a, b] == 2) & (spare[c] > 0) & (spare[d] > 0)
+    allowed &= ~seam[a] | seam[b] | ((around @ seam)[b] == 1 + 1 * seam[c] + seam[d])
 
     # The new vertex lies above the edge's middle, where it fits the faces around best.
     vectors = area_vectors(vertices[faces])
-    normals, areas = unit(vectors), lengths(vectors)
+    normals, areas = unit(vectors), lengths(vectors) * (1 if worth is None else worth)
     planes = np.c_[normals, -(normals * vertices[faces[:, 0]]).sum(axis=1)]
     forms = (areas[:, None, None] * planes[:, :, None] * planes[:, None]).reshape(-1, 16)
     sums = sum_by(faces.reshape(-1), np.repeat(np.c_[forms, vectors], 3, axis=0), len(vertices))
@@ -87,15 +103,18 @@ def collapse(vertices: Floats, faces: Ints, budget: int, share: float) -> tuple[
 
     lift = np.clip(-form(up, middle) / (form(up, up) + 1e-30), -length / 2, length / 2)
     target = middle + lift[:, None] * up
+    target[seam[a], 0] = 0
     cost = form(target, target) + _LENGTH_COST * length**4
 
     order = np.flatnonzero(allowed)[np.argsort(cost[allowed], kind="stable")]
     taken = np.zeros(len(vertices), dtype=bool)
     edges: list[int] = []
+    surplus = (len(faces) - budget) * (1 if share < 1 else 2)
     for edge in order[: int(share * len(order)) + 1].tolist():
-        if 2 * len(edges) >= (len(faces) - budget) * (1 if share < 1 else 2):
+        if surplus <= 0:
             break
         if not (taken[a[edge]] or taken[b[edge]]):
+            surplus -= 4 if symmetric and not seam[b[edge]] else 2
             edges.append(edge)
             for end in (a[edge], b[edge]):
                 taken[around.indices[around.indptr[end] : around.indptr[end + 1]]] = True
@@ -109,12 +128,12 @@ def collapse(vertices: Floats, faces: Ints, budget: int, share: float) -> tuple[
 
     owners = np.full(len(vertices), -1)
     owners[a] = owners[b] = np.arange(len(edges))
-    moved, remaining = untangled(apply, owners, len(edges))
+    moved, remaining = untangled(apply, owners, len(edges), mirror, worth is not None)
     used, compact = np.unique(remaining, return_inverse=True)
     return moved[used], compact.reshape(-1, 3)
 
 
-def flip(vertices: Floats, faces: Ints) -> Ints:
+def flip(vertices: Floats, faces: Ints, symmetric: bool) -> Ints:
     """Turn the edges whose two triangles gain in quality and are roughly in one plane."""
     corners, pairs = hinges(faces)
     flipped = corners[:, [[2, 0, 3], [3, 1, 2]]]
@@ -123,7 +142,9 @@ def flip(vertices: Floats, faces: Ints) -> Ints:
     normals = unit(area_vectors(np.concatenate([old, new], axis=1)))
     level = np.einsum("eia,eja->eij", normals, normals).min(axis=(1, 2)) > 0.3
     joined = _adjacency(corners, len(vertices))[corners[:, 2], corners[:, 3]] > 0
-    wanted = np.flatnonzero((gain > 0.03) & level & ~joined)
+    sides = (mirror := Mirror(vertices, symmetric)).sides[corners]
+    leading = (sides.min(axis=1) >= 0) & sides[:, 2:].any(axis=1)
+    wanted = np.flatnonzero((gain > 0.03) & level & ~joined & leading)
     owners = np.full(len(vertices), -1)
     edges: list[int] = []
     for edge in wanted[np.argsort(-gain[wanted], kind="stable")].tolist():
@@ -136,4 +157,4 @@ def flip(vertices: Floats, faces: Ints) -> Ints:
         result[pairs[edges][chosen]] = flipped[edges][chosen]
         return vertices, result
 
-    return untangled(apply, owners, len(edges))[1]
+    return untangled(apply, owners, len(edges), mirror)[1]

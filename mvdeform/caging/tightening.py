@@ -13,32 +13,47 @@ from ..core.arrays import Bools, Floats, Ints, area_vectors, lengths, sum_by, un
 from ..core.triangulation import longest_sides
 from .field import DistanceField
 from .remeshing import untangled
+from .symmetry import Mirror
 
 _SHAPE = 0.06  # the price of ill-shaped triangles, per area and side length
 _TENSION = 0.01  # the price of area, as a distance
 _STIFFNESS = 300.0
+_WALLS = 0.3
+_IN_GAPS = 0.67  # of the clearance is given up where two sides of the cage must share the room
 
 
 def tighten(
     vertices: Floats,
     faces: Ints,
     field: DistanceField,
-    clearance: Floats | float,
+    clearance: float,
     steps: int,
     coarseness: float,
+    extra: Floats | None = None,
 ) -> Floats:
-    """New positions after some steps. `clearance` may differ from vertex to vertex.
+    """New positions after some steps. Each vertex may ask for `extra` clearance.
 
     The cage is sampled `coarseness` steps of the grid apart.
     """
     sampler, areas, normals = _samples(vertices, faces, coarseness * field.step)
-    wanted = sampler @ np.broadcast_to(clearance, len(vertices))
+    places, mirror = sampler @ vertices, Mirror(vertices, field.symmetric)
+    closed, ways = field.gaps(places, normals, clearance)
+    wanted = clearance * (1 - _IN_GAPS * closed)
+    wanted += 0 if extra is None else sampler @ extra
     stiffness, spreader = _STIFFNESS * areas / field.step, sampler.T.tocsr()
     # A thin part could slip out between the samples, so the model's own points hold the cage too.
-    nearest = np.asarray(KDTree(sampler @ vertices).query(field.probes)[1])
+    nearest = _holding(places, normals, field.probes)
     holder, outward = sampler[nearest], normals[nearest]
     levels = (field.probes * outward).sum(axis=1) + 0.7 * wanted[nearest]
-    grip = _STIFFNESS * field.step
+    grip = np.full(len(levels), _STIFFNESS * field.step)
+    # Each side of a gap keeps to its own half.
+    walls = np.flatnonzero((closed > 0.5) & (wanted < clearance))
+    holder, outward = (
+        sparse.vstack([holder, sampler[walls]], "csr"),
+        np.r_[outward, -normals[walls]],
+    )
+    middles = (places * normals).sum(axis=1) + ways - 0.1 * clearance
+    levels, grip = np.r_[levels, -middles[walls]], np.r_[grip, _WALLS * stiffness[walls]]
     price = _SHAPE * (areas.sum() / len(faces)) ** 1.5
 
     def energy(flat: Floats) -> tuple[float, Floats]:
@@ -65,9 +80,9 @@ def tighten(
         gradient = sum_by(faces.reshape(-1), by_corner.reshape(-1, 3), len(points))
         gradient += spreader @ ((areas - stiffness * depth)[:, None] * slope)
         escape = np.maximum(levels - ((holder @ points) * outward).sum(axis=1), 0)
-        value += grip * (escape**2).sum() / 2
-        gradient -= holder.T @ (grip * escape[:, None] * outward)
-        return value / field.step**3, gradient.reshape(-1) / field.step**2
+        value += (grip * escape**2).sum() / 2
+        gradient -= holder.T @ ((grip * escape)[:, None] * outward)
+        return value / field.step**3, mirror.shared(gradient).reshape(-1) / field.step**2
 
     start = vertices.reshape(-1) / field.step
     result = optimize.minimize(
@@ -78,7 +93,7 @@ def tighten(
     # A vertex that cannot go all the way without tangling may still go half of it.
     for share in (1.0, 0.5, 0.25):
         step = share * (goal - vertices)
-        moving = np.flatnonzero(lengths(step) > 1e-9)
+        moving = np.flatnonzero((lengths(step) > 1e-9) & (mirror.sides >= 0))
         if len(moving):
             owners = np.full(len(vertices), -1)
             owners[moving] = np.arange(len(moving))
@@ -90,8 +105,15 @@ def tighten(
                 moved[moving[chosen]] += step[moving[chosen]]
                 return moved, faces
 
-            vertices = untangled(apply, owners, len(moving))[0]
+            vertices = untangled(apply, owners, len(moving), mirror)[0]
     return vertices
+
+
+def _holding(places: Floats, normals: Floats, probes: Floats) -> Ints:
+    """Each probe's nearest sample, but not one that faces it from across a gap."""
+    distances, near = map(np.asarray, KDTree(places).query(probes, 4))
+    heights = np.einsum("pka,pka->pk", probes[:, None] - places[near], normals[near])
+    return near[np.arange(len(near)), (distances + 3 * np.maximum(heights, 0)).argmin(axis=1)]
 
 
 def _samples(

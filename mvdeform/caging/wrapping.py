@@ -1,35 +1,66 @@
 """A cage that follows a model's shape: an offset surface, simplified while it is pulled tight."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, area_vectors, unit
 from ..core.cage import RestCage
 from ..errors import Error
 from .collisions import cutting_triangles, holds, outside_points
 from .field import DistanceField
-from .remeshing import collapse, flip
+from .remeshing import collapse, flip, tangled_vertices
+from .symmetry import Mirror
 from .tightening import tighten
 
 _DETAILED = 1500  # faces above which the surface is still too close to its offset to need pulling
+_FEWEST_FOR_GAPS = 200
+_GAP_WORTH = 30
+_IN_GAPS = (1.1, 0.8, 1.5, 0)  # offsets to try, in steps of the grid
 
 
-def wrap(points: Floats, triangles: Ints, budget: int, margin: float) -> RestCage | None:
-    """A verified cage, or None. The model is centred, and its box has the diagonal 1.
-
-    A larger offset merges parts and fills holes, and so needs fewer faces.
-    """
-    step = max(1 / np.clip(7 * budget**0.5, 110, 200), margin / 6)
-    field = DistanceField(points, triangles, step, reach=margin + 0.15)
-    clearance = max(margin, 0.6 * step) + 0.25 * step
-    offset = max(clearance, 2.1 * step)
-    while offset < margin + 0.5:
-        stride = 2 if offset < 5 * step else 3
-        surface = _simplified(field, *field.offset_surface(offset, stride), budget, clearance)
+def wrap(
+    points: Floats, triangles: Ints, budget: int, margin: float, symmetric: bool
+) -> RestCage | None:
+    """A verified cage, or None. The model is about centred, and its box has the diagonal 1."""
+    for field, start, clearance in _starts(points, triangles, budget, margin, symmetric):
+        surface = _simplified(field, *start, budget, clearance)
         if surface and (cage := _verified(field, *surface, clearance, points, triangles)):
             return cage
+    return None
+
+
+def _starts(
+    points: Floats, triangles: Ints, budget: int, margin: float, symmetric: bool
+) -> Iterator[tuple[DistanceField, tuple[Floats, Ints], float]]:
+    """Offset surfaces with their clearances. Each merges more parts, and so needs fewer faces."""
+    step = max(1 / np.clip(7 * budget**0.5, 110, 200), margin / 6)
+
+    def margin_on(step: float) -> float:
+        return max(margin, 0.6 * step) + 0.2 * step
+
+    clearance = margin_on(step)
+    offset = max(clearance, 2.1 * step)
+    if len(triangles) and budget >= _FEWEST_FOR_GAPS and margin < 3 * step:
+        fine = min(step, 1 / 150)
+        field = DistanceField(points, triangles, fine, offset + 6 * fine, symmetric)
+        # Where a gap is only just wide enough, the surface gets holes through it.
+        starts = []
+        for in_gaps in _IN_GAPS:
+            starts.append(field.offset_surface(2.1 * fine, 2, in_gaps * fine))
+            if not _handles(starts[-1]):
+                break
+        yield field, min(starts, key=_handles), margin_on(fine)
+    field = DistanceField(points, triangles, step, margin + 0.15, symmetric)
+    while offset < margin + 0.5:
+        yield field, field.offset_surface(offset, 2 if offset < 5 * step else 3), clearance
         offset *= 1.7
         clearance = max(clearance, offset / 2)
-    return None
+
+
+def _handles(surface: tuple[Floats, Ints]) -> int:
+    """For one part. Each further part counts as one too."""
+    return abs(len(surface[1]) // 4 - len(surface[0]) // 2 + 1)
 
 
 def _simplified(
@@ -41,17 +72,32 @@ def _simplified(
         return None
     if 2 * len(vertices) - len(faces) < -budget / 5 or 2 * len(vertices) - len(faces) > budget / 2:
         return None  # more handles or parts than the faces can pay for
+    rough = vertices, faces
+    while len(rough[1]) > max(2 * _DETAILED, 3 * budget):  # checking each round would take longer
+        before, rough = len(rough[1]), collapse(*rough, budget, 0.7, field.symmetric, None)
+        if len(rough[1]) > 0.95 * before:
+            break
+    if not len(tangled_vertices(*rough, np.ones(len(rough[0]), dtype=bool))):
+        vertices, faces = rough
     share, tightened = 0.5, len(faces)
     while len(faces) > budget:
         before = len(faces)
-        vertices, faces = collapse(vertices, faces, budget, share)
-        faces = flip(vertices, faces)
+        worth = _worth(field, vertices, faces, clearance)
+        vertices, faces = collapse(vertices, faces, budget, share, field.symmetric, worth)
+        faces = flip(vertices, faces, field.symmetric)
         if len(faces) == before and share == 1:
             return None
         share = 1 if len(faces) == before else 0.5 if len(faces) > _DETAILED else 0.25
         if len(faces) < min(0.75 * tightened, _DETAILED):
-            vertices, tightened = tighten(vertices, faces, field, clearance, 15, 2.5), len(faces)
+            vertices, tightened = tighten(vertices, faces, field, clearance, 15, 3), len(faces)
     return vertices, faces
+
+
+def _worth(field: DistanceField, vertices: Floats, faces: Ints, clearance: float) -> Floats:
+    """How much an error counts at each face: most in gaps, which leave no room for one."""
+    corners = vertices[faces]
+    closed = field.gaps(corners.mean(axis=1), unit(area_vectors(corners)), 1.5 * clearance)[0]
+    return 1 + _GAP_WORTH * closed
 
 
 def _verified(
@@ -63,19 +109,21 @@ def _verified(
     triangles: Ints,
 ) -> RestCage | None:
     """The grid only approximates the model, so back off wherever an exact test objects."""
-    clearances = np.full(len(vertices), clearance)
+    extra, mirror = np.zeros(len(vertices)), Mirror(vertices, field.symmetric)
     for _ in range(2):
-        vertices = tighten(vertices, faces, field, clearances, 30, 2.5)
-        faces = flip(vertices, faces)
-    for _ in range(4):
-        vertices = tighten(vertices, faces, field, clearances, 50, 1.5)
+        vertices = tighten(vertices, faces, field, clearance, 30, 3)
+        faces = flip(vertices, faces, field.symmetric)
+    for attempt in range(1, 6):
+        vertices = tighten(vertices, faces, field, clearance, 50, 1.7, mirror.spread(extra))
         try:
             cage = RestCage(vertices, faces)
         except Error:
             return None
         if holds(cage, points, triangles):
             return cage
-        clearances[cage.topology.corners[cutting_triangles(cage, points, triangles)]] += field.step
+        extra[cage.topology.corners[cutting_triangles(cage, points, triangles)]] += (
+            attempt * field.step / 2
+        )
         for point in points[outside_points(cage, points)][:200]:
-            clearances[np.argsort(np.linalg.norm(vertices - point, axis=1))[:3]] += field.step / 20
+            extra[np.argsort(np.linalg.norm(vertices - point, axis=1))[:3]] += field.step / 20
     return None

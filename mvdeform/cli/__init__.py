@@ -7,8 +7,10 @@ import typer
 from .. import __version__
 from . import cache, caging, deforming, viewing
 from .console import reported
+from .options import Command, Group
 
 app = typer.Typer(
+    cls=Group,
     help="Deform a model by moving a coarse cage around it. Try `mvdeform demo` first.",
     no_args_is_help=True,
     add_completion=False,
@@ -16,13 +18,16 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command(context_settings={"allow_extra_args": True})(deforming.deform)
-app.command()(deforming.bind)
-app.command()(deforming.batch)
-app.command()(caging.cage)
-app.command()(caging.check)
-app.command()(viewing.view)
-app.command()(viewing.demo)
+app.command(cls=Command, context_settings={"allow_extra_args": True})(deforming.deform)
+for command in (
+    deforming.bind,
+    deforming.batch,
+    caging.cage,
+    caging.check,
+    viewing.view,
+    viewing.demo,
+):
+    app.command(cls=Command)(command)
 app.add_typer(cache.app, name="cache")
 
 

@@ -4,11 +4,14 @@ import typer
 
 from ..core.cache import Cache
 from ..errors import Error, byte_size, counted
+from .options import Command, Group
 
-app = typer.Typer(help="Look at the cache of bindings, or empty it.", no_args_is_help=True)
+app = typer.Typer(
+    cls=Group, help="Look at the cache of bindings, or empty it.", no_args_is_help=True
+)
 
 
-@app.command()
+@app.command(cls=Command)
 def info() -> None:
     """Show where the cache is and how much it holds."""
     store = Cache()
@@ -18,7 +21,7 @@ def info() -> None:
     print(f"Size:    {byte_size(sum(sizes))} of {byte_size(store.limit)}")
 
 
-@app.command()
+@app.command(cls=Command)
 def clear() -> None:
     """Delete all cached bindings."""
     store = Cache()

@@ -1,8 +1,8 @@
 """The commands `cage` and `check`."""
 
-import re
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Literal, cast
 
 import numpy as np
 import typer
@@ -12,7 +12,15 @@ from ..api.inputs import MethodName
 from ..core.arrays import Floats
 from ..core.files import refuse_overwriting
 from ..errors import counted
-from .options import CAGE, FalloffOption, MaskOption, MethodOption, ModelPath
+from .options import CAGE, BoxOption, FalloffOption, MaskOption, MethodOption, ModelPath, box_cells
+
+
+class Symmetry(StrEnum):
+    AUTO = "auto"
+    X = "x"
+    Y = "y"
+    Z = "z"
+    NONE = "none"
 
 
 def cage(
@@ -22,14 +30,12 @@ def cage(
     ],
     faces: Annotated[int, typer.Option(metavar="N", help="The most triangles to use.")] = 200,
     margin: Annotated[
-        float, typer.Option(help="The gap to the model, as a fraction of its size.")
+        float, typer.Option(metavar="F", help="The gap to the model, as a fraction of its size.")
     ] = 0.01,
-    box: Annotated[
-        str | None,
-        typer.Option(
-            metavar="CELLS", help="Make a box instead, with so many cells on each axis: 2 or 4,2,1."
-        ),
-    ] = None,
+    box: BoxOption = None,
+    symmetry: Annotated[
+        Symmetry, typer.Option(help="The axis across which the cage mirrors, or find it.")
+    ] = Symmetry.AUTO,
     region: Annotated[
         str | None,
         typer.Option(
@@ -41,15 +47,15 @@ def cage(
     """Make a closed cage that holds the model, or a part of it."""
     from ..formats import check_writable
 
-    if box is not None and not re.fullmatch(r"\d+([,x]\d+[,x]\d+)?", box):
-        raise typer.BadParameter(f"--box takes one number or three, like 2 or 4,2,1, not {box!r}.")
+    cells, axis = box_cells(box), None if symmetry == "none" else symmetry.value
     refuse_overwriting([output], [model])
     check_writable(output)
     made = caging.make_cage(
         model,
         faces,
         margin,
-        list(map(int, re.split("[,x]", box))) if box else None,
+        cells,
+        symmetry=cast("Literal['auto', 'x', 'y', 'z'] | None", axis),
         region=_region(region),
     )
     made.save(output)

@@ -82,7 +82,15 @@ def deform(
             metavar="N", min=2, help="Go from the rest cage through the poses in N frames."
         ),
     ] = None,
-    fps: Annotated[float, typer.Option(help="Frames per second of an animated GLB.")] = 24,
+    turning: Annotated[
+        bool,
+        typer.Option(
+            "--turning", help="With --frames: parts turn on their way, and keep their size."
+        ),
+    ] = False,
+    fps: Annotated[
+        float, typer.Option(metavar="N", help="Frames per second of an animated GLB.")
+    ] = 24,
     falloff: FalloffOption = None,
     mask: MaskOption = None,
     dtype: DtypeOption = None,
@@ -110,6 +118,7 @@ def deform(
         dtype=dtype and dtype.value,
         falloff=falloff,
         mask=mask,
+        turning=turning,
     )
     plan = Plan(job)
     source = Model(plan, not no_cache, progress_bar)

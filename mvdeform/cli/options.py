@@ -1,12 +1,32 @@
 """Arguments that several commands share."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from ..core.coordinates import METHODS, find_method
 from ..errors import Error
+
+
+class _PlainFlags:
+    """Typer would show `<bool>` beside each flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            param.metavar = "" if getattr(param, "is_flag", False) else param.metavar
+        return params
+
+
+class Command(_PlainFlags, TyperCommand):
+    pass
+
+
+class Group(_PlainFlags, TyperGroup):
+    pass
 
 
 def _known_method(name: str | None) -> str | None:
@@ -44,6 +64,12 @@ MethodOption = Annotated[
 NoCache = Annotated[
     bool, typer.Option("--no-cache", help="Neither read nor write the cache of bindings.")
 ]
+BoxOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="CELLS", help="Make a box instead, with so many cells on each axis: 2 or 4,2,1."
+    ),
+]
 FalloffOption = Annotated[
     float | None,
     typer.Option(
@@ -61,3 +87,9 @@ MaskOption = Annotated[
         "point array, group or node set in the model.",
     ),
 ]
+
+
+def box_cells(text: str | None) -> list[int] | None:
+    if text is not None and not re.fullmatch(r"\d+([,x]\d+[,x]\d+)?", text):
+        raise typer.BadParameter(f"--box takes one number or three, like 2 or 4,2,1, not {text!r}.")
+    return list(map(int, re.split("[,x]", text))) if text else None

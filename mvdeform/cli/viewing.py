@@ -1,13 +1,13 @@
 """The commands `view` and `demo`."""
 
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Literal, cast
 
 import typer
 
 from ..api.cage import Cage
 from ..api.inputs import MethodName
-from .options import CAGE, FalloffOption, MaskOption, MethodOption, ModelPath
+from .options import CAGE, BoxOption, FalloffOption, MaskOption, MethodOption, ModelPath, box_cells
 
 _DEMO_FOLDER = Path("mvdeform-demo")
 
@@ -25,6 +25,18 @@ def view(
     method: MethodOption = None,
     falloff: FalloffOption = None,
     mask: MaskOption = None,
+    faces: Annotated[
+        int | None, typer.Option(metavar="N", help="Without --cage: the triangles of the one made.")
+    ] = None,
+    box: BoxOption = None,
+    up: Annotated[
+        str | None,
+        typer.Option(metavar="x|y|z", help="The axis that points up. By default a guess."),
+    ] = None,
+    frames: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=2, help="The frames of an animation through the poses."),
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -51,6 +63,8 @@ def view(
     """Pose a model by hand in a window. Without a cage, it makes one."""
     from .. import viewer
 
+    if up not in (None, "x", "y", "z"):
+        raise typer.BadParameter(f"--up takes x, y or z, not {up!r}.")
     viewer.view(
         model,
         cage,
@@ -62,6 +76,10 @@ def view(
         colours=colours,
         falloff=falloff,
         mask=mask,
+        faces=faces,
+        box=box_cells(box),
+        up=cast("Literal['x', 'y', 'z'] | None", up),
+        frames=frames,
     )
     for picture in filter(None, (screenshot, gif)):
         print(f"Wrote {picture}")
@@ -75,7 +93,8 @@ def demo(
         ),
     ] = None,
     name: Annotated[
-        str, typer.Option("--model", metavar="NAME", help="The model: fish, cactus or vase.")
+        str,
+        typer.Option("--model", metavar="NAME", help="The model: fish, figure, cactus or vase."),
     ] = "fish",
 ) -> None:
     """Open a bundled model in the viewer. Without a display, deform it and say what was written."""

@@ -32,6 +32,7 @@ class Pose(NamedTuple):
     polygons: Polygons | None = None
     method: str | None = None
     normal_offsets: Floats | None = None  # (faces, 3) or (frames, faces, 3)
+    falloff: float | None = None
 
 
 def saved_offsets(poses: list[Pose], cage: RestCage) -> list[Floats]:

@@ -4,6 +4,8 @@ import numpy as np
 
 from .arrays import Floats, unit
 
+_AROUND = np.array([1, 2, 0, 1])
+
 
 def matrices_of(quaternions: Floats) -> Floats:
     """(..., 4) of any length give (..., 3, 3). Zero gives the identity."""
@@ -28,3 +30,25 @@ def nearest_orthogonal(matrices: Floats) -> Floats:
     """The rotation, or rotation with a mirror, that is left when all stretch is taken out."""
     u, _, vt = np.linalg.svd(matrices)
     return u @ vt
+
+
+def nearest_rotations(matrices: Floats) -> Floats:
+    """For (n, n, k) matrices with n = 2 or 3, also flat or mirroring ones. Far quicker than an SVD.
+
+    Adding the cofactors turns the signed singular values σ₁ into σ₁ + σ₂σ₃, and so on, which
+    soon makes them equal.
+    """
+    x, n = matrices + 1e-60 * np.eye(len(matrices))[..., None], len(matrices)
+    x /= np.sqrt(np.einsum("abk,abk->k", x, x))
+    for _ in range(30):
+        if n == 2:
+            cofactors = x[::-1, ::-1] * np.array([[1, -1], [-1, 1]])[..., None]
+        else:
+            wide = x[_AROUND[:, None], _AROUND]
+            cofactors = wide[:3, :3] * wide[1:, 1:] - wide[:3, 1:] * wide[1:, :3]
+        settled = np.abs(cofactors - x).max() < 1e-3  # the next step squares that
+        x += cofactors
+        x *= np.sqrt(n / (np.einsum("abk,abk->k", x, x) + 1e-300))
+        if settled:
+            break
+    return x

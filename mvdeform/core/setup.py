@@ -63,6 +63,14 @@ class Setup:
         shares[self.rows] = self.reach.shares if self.reach else 1
         return shares
 
+    def mask(self) -> Floats | None:
+        """(n,). Beyond a falloff it is no longer known, and 0."""
+        if not self.reach or self.reach.mask is None:
+            return None
+        mask = np.zeros(len(self.points))
+        mask[self.rows] = self.reach.mask
+        return mask
+
     def numbers(self, among_moving: Ints | np.integer) -> Ints:
         return self.reach.rows[among_moving] if self.reach else np.asarray(among_moving)
 
@@ -95,11 +103,7 @@ class Setup:
 
     def at(self, points: Floats, like: Ints | slice) -> "Setup":
         """The same for other points, which take the mask of the points `like`."""
-        mask = None
-        if self.reach and self.reach.mask is not None:
-            mask = np.zeros(len(self.points))
-            mask[self.rows] = self.reach.mask
-            mask = mask[like]
+        mask = None if (own := self.mask()) is None else own[like]
         return replace(self, points=points, reach=reach_of(self.cage, points, self.falloff, mask))
 
     def warn_of_misses(self, outside: Bools) -> None:

@@ -10,7 +10,8 @@ from .arrays import Bools, Floats, Ints
 from .cage import RestCage
 from .coordinates import find_method
 from .coordinates.gradients import Gradients
-from .coordinates.rows import Method, Rows, Surface
+from .coordinates.interior import interior_samples
+from .coordinates.rows import Method, Rows, Surface, all_rows
 from .coordinates.solving import refuse_large_cage
 from .kernels.threads import Progress, checked_progress, run_blocks
 from .pose import Motion
@@ -108,6 +109,22 @@ class Weights:
 
         run_blocks(task, len(result), rows.block)
         return result
+
+    def samples(self) -> tuple[Floats, Floats]:
+        """Points all over the cage's inside, and in proportion the volume that each stands for."""
+        if self._cage.dimension == 3:
+            points, volumes, _ = interior_samples(self._surface, len(self._surface.corners) < 600)
+            return self._cage.centre + self._unit * points, volumes
+        axes = (np.linspace(axis.min(), axis.max(), 62)[1:-1] for axis in self._cage.vertices.T)
+        points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+        depths = Weights(self._cage, "mean-value", points).depths()
+        return (points := points[depths > 0.05 * depths.max()]), np.ones(len(points))
+
+    def gradients(self) -> Floats:
+        """Of the cage vertices' weights, (3, n, vertices)."""
+        rows = Gradients(self._method, self._surface, len(self._points))
+        slopes = all_rows(rows, self._local(self._points))[0][:, : len(self._cage.vertices)]
+        return np.ascontiguousarray(slopes.swapaxes(1, 2)) / self._unit
 
     def _mixed(self, values: Floats) -> Method:
         """The method whose rows blend (..., controls) values."""

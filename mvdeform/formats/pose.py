@@ -17,10 +17,18 @@ _DEAF_IN_VERSION_1 = "mean-value"  # such a file kept its offsets, but they had 
 
 
 def write_pose(
-    path: Path, vertices: Floats, polygons: Polygons, method: str, offsets: Floats | None
+    path: Path,
+    vertices: Floats,
+    polygons: Polygons,
+    method: str,
+    offsets: Floats | None,
+    falloff: float | None = None,
 ) -> None:
-    needs_2 = method == _DEAF_IN_VERSION_1 and offsets is not None and offsets.any()
+    needs_2 = falloff is not None or (
+        method == _DEAF_IN_VERSION_1 and offsets is not None and offsets.any()
+    )
     lines = [f"mvdeform pose {2 if needs_2 else 1}", f"mvdeform method {method}"]
+    lines += [f"mvdeform falloff {falloff!r}"] * (falloff is not None)
     if offsets is not None:
         for face in np.flatnonzero(offsets.any(axis=1)):
             lines.append(
@@ -29,11 +37,12 @@ def write_pose(
     write_bytes(path, obj_bytes(vertices, polygons, lines))
 
 
-def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None]:
-    """The method and the (faces, 3) normal offsets that a pose file names."""
-    version, method, offsets = 1, None, None
+def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None, float | None]:
+    """The method, the (faces, 3) normal offsets and the falloff that a pose file names."""
+    version, method, offsets, falloff = 1, None, None, None
     for found in re.finditer(
-        rb"#[ \t]*mvdeform[ \t]+((?:pose|method|normal-offset)[ \t][^\r\n]*)", mesh.text.data
+        rb"#[ \t]*mvdeform[ \t]+((?:pose|method|falloff|normal-offset)[ \t][^\r\n]*)",
+        mesh.text.data,
     ):
         match found[1].decode(errors="replace").split():
             case ["pose", number] if number.isdecimal():
@@ -44,6 +53,9 @@ def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None]:
                     )
             case ["method", name]:
                 method = name
+            case ["falloff", word]:
+                if (falloff := parse_number(word)) is None:
+                    raise mesh.error(f"The falloff {word!r} is not a number.")
             case ["normal-offset", face, *words]:
                 values = [parse_number(word) for word in words]
                 if (
@@ -57,4 +69,4 @@ def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None]:
                     )
                 offsets = np.zeros((len(mesh.polygons), 3)) if offsets is None else offsets
                 offsets[int(face) - 1] = values
-    return method, None if version < 2 and method == _DEAF_IN_VERSION_1 else offsets
+    return method, None if version < 2 and method == _DEAF_IN_VERSION_1 else offsets, falloff

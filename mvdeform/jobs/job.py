@@ -30,6 +30,7 @@ class Job:
     dtype: str | None = None
     falloff: float | None = None
     mask: PathLike | None = None  # a file, or a name in the model
+    turning: bool = False
 
     def _pose_list(self) -> Sequence[PathLike]:
         return [self.poses] if isinstance(self.poses, str | os.PathLike) else self.poses

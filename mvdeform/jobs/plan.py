@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,11 +52,15 @@ class Plan:
                 f"{job.binding} was bound with the falloff {stored.setup.falloff}, not "
                 f"{job.falloff}. Bind again."
             )
+        if job.turning and job.frames is None:
+            raise Error("Turning is for the frames between poses. Give a number of frames as well.")
         checked_falloff(job.falloff)
         self.cage = stored.cage if stored else Cage.load(job.cage or "").core
         files = job.pose_files()
         poses = [as_pose(self.cage, file) for file in files]
         self.method = self._choose_method(stored, poses)
+        if job.falloff is None and not stored:
+            self.job = replace(job, falloff=poses[0].falloff)
         self.inputs = [
             Path(path)
             for path in (job.model, job.cage, job.binding, job.normal_offsets, *files)
@@ -83,6 +88,10 @@ class Plan:
         if job.frames is not None:
             rest = np.concatenate([self.cage.vertices, 0 * keys[0][len(self.cage.vertices) :]])
             self.key = Timeline([rest, *keys], job.frames)
+            if job.turning:
+                from ..posing.turning import TurningTimeline
+
+                self.key = TurningTimeline(self.cage, [rest, *keys], job.frames)
         self.motion([self.frame_count - 1])  # checks the normals against the method
         animated = self.frame_count > 1 or poses[0].vertices.ndim == 3
         self.outputs = self._name_outputs([file.stem for file, _, _ in frames], animated)

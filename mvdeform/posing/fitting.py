@@ -28,12 +28,31 @@ def fit(
     bound: BoundModel, indices: Ints, targets: Floats, pinned: Ints, start: Pose, normals: Normals
 ) -> Floats:
     """The (v, 3) pose that takes the points `indices` to `targets`, with `pinned` held."""
-    topology = bound.cage.topology
-    free = np.setdiff1d(topology.used_vertices(), topology.merged[pinned])
+    free = free_vertices(bound.cage, pinned)
     if not len(free) or not len(indices):
         return start.vertices.copy()
     problem = _Problem(bound, indices, targets, free, start, normals)
     return problem.pose(_solve(problem))
+
+
+def free_vertices(cage: RestCage, pinned: Ints) -> Ints:
+    return np.setdiff1d(cage.topology.used_vertices(), cage.topology.merged[pinned])
+
+
+class Targets:
+    """Some points of a bound model, and how far a pose leaves them from their targets."""
+
+    def __init__(self, bound: BoundModel, indices: Ints) -> None:
+        self._setup, self._rest = bound.setup, bound.setup.points[indices]
+        self.rows, self.shares = bound.rows(indices)
+
+    def misses(self, targets: Floats, pose: Pose, normals: Normals) -> Floats:
+        cage, method = self._setup.cage, self._setup.method
+        motion = motion_of(cage, method, pose.vertices, normals, pose.normal_offsets)
+        whole = motion.affine(self._rest)
+        if motion.borrowed is not None:
+            whole += Weights(cage, method, self._rest).borrowed_moves(motion)
+        return targets - self._rest - (self.shares * whole + self.rows @ motion.residual)[0]
 
 
 class _Linearised(NamedTuple):
@@ -62,12 +81,9 @@ class _Problem:
         normals: Normals,
     ) -> None:
         self.cage, self.free, self.smooth = bound.cage, free, _smoother(bound.cage, free)
-        self._method, self._start, self._normals = bound.setup.method, start, normals
-        self._rest, self._targets = bound.setup.points[indices], targets
-        at_start = motion_of(self.cage, self._method, start.vertices, normals, start.normal_offsets)
-        self._borrowed = Weights(self.cage, self._method, self._rest).borrowed_moves(at_start)
-        self._rows, self._shares = bound.rows(indices)
-        self._few_rows, self._compress = _compressed(self._rows)
+        self._start, self._normals, self._targets = start, normals, targets
+        self._points = Targets(bound, indices)
+        self._few_rows, self._compress = _compressed(self._points.rows)
 
     def pose(self, y: Floats) -> Floats:
         move = np.zeros_like(self._start.vertices)
@@ -75,14 +91,8 @@ class _Problem:
         return self._start.vertices + move[self.cage.topology.merged]
 
     def miss(self, y: Floats) -> Floats:
-        motion = motion_of(
-            self.cage, self._method, self.pose(y), self._normals, self._start.normal_offsets
-        )
-        moves = (
-            self._shares * (motion.affine(self._rest) + self._borrowed)
-            + self._rows @ motion.residual
-        )
-        return self._targets - self._rest - moves[0]
+        pose = self._start._replace(vertices=self.pose(y))
+        return self._points.misses(self._targets, pose, self._normals)
 
     def linearised(self, y: Floats, miss: Floats) -> _Linearised:
         # The system acts on y's columns alike, or on all of y where normals couple them.

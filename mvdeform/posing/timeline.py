@@ -24,8 +24,12 @@ class Timeline:
         self._keys = keys
         self._times = np.round(np.linspace(0, count - 1, len(keys))).astype(int)
 
+    def key_before(self, frame: int) -> int:
+        """The last key up to this frame."""
+        return int(np.searchsorted(self._times, frame, "right")) - 1
+
     def __call__(self, frame: int) -> Floats:
-        key = int(np.searchsorted(self._times, frame, "right")) - 1
+        key = self.key_before(frame)
         if frame == self._times[key]:
             return self._keys[key]
         span = self._times[key + 1] - self._times[key]

@@ -1,6 +1,7 @@
 """A model as it is drawn: triangles with their colours or texture, split along sharp edges."""
 
 import itertools
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import pyvista as pv
 
 from ..api.inputs import is_pyvista, is_trimesh
 from ..api.model import OpenModel
-from ..core.arrays import Ints
+from ..core.arrays import Ints, present
+from ..core.files import read_bytes
 from ..core.polygons import Polygons
 from ..core.topology import coincident
 from ..core.triangulation import triangulate
@@ -16,6 +18,7 @@ from ..formats import looks, vtk
 from ..formats.mesh_file import COLOURS, MATERIALS, UVS, AtRest, MeshFile
 
 _SHARP_DEGREES = 40
+_SAID = {".gltf": 1, ".glb": 1, ".vrm": 1, ".3mf": 2}
 
 
 class Appearance(NamedTuple):
@@ -23,6 +26,24 @@ class Appearance(NamedTuple):
     texture: pv.Texture | None
     triangles: Ints
     groups: Ints  # for `Shader`
+
+
+def upward_axis(source: OpenModel) -> int:
+    """What the format says, or else what the model stands on, its shape, or its format's custom."""
+    suffix = source.file.path.suffix.lower() if source.file else ""
+    if source.file and suffix == ".dae":
+        said = re.search(rb"<up_axis>\s*([XYZ])", read_bytes(source.file.path))
+        return b"XYZ".index(said[1]) if said else 1
+    if suffix in _SAID:
+        return _SAID[suffix]
+    points, usual = present(source.points), 1 if suffix == ".obj" else 2
+    sides, other = np.ptp(points, axis=0), 3 - usual
+    standing = (np.abs(points.min(axis=0)) < 0.01 * sides) & (sides > 0)
+    if standing[1] != standing[2] and not standing[0]:
+        return int(standing.argmax())
+    # A figure, or a flat mesh, would be lying on its back.
+    lying = sides[usual] < 0.6 * min(sides[0], 0.6 * sides[other])
+    return other if lying and (sides[other] > 0.8 * sides[0] or not sides[usual]) else usual
 
 
 def appearance_of(source: OpenModel) -> Appearance:

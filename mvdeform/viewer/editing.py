@@ -1,4 +1,4 @@
-"""What is being edited: poses, the selection, symmetry and the history. No VTK here."""
+"""What is being edited: the rig, its poses, the selection and the history. No VTK here."""
 
 from typing import NamedTuple
 
@@ -7,42 +7,53 @@ from scipy.spatial import KDTree
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.cage import RestCage
+from .rigging import Rig, State, with_vertices
+
+PIVOTS = ("middle", "last handle", "mark")
 
 
-class State(NamedTuple):
-    """A pose. Its arrays are never changed, so the history can share them."""
-
-    vertices: Floats  # (v, 3)
-    offsets: Floats  # (faces, 3), added to the normals
-
-    def equals(self, other: "State") -> bool:
-        return all(np.array_equal(a, b) for a, b in zip(self, other, strict=True))
+class _Snapshot(NamedTuple):
+    rig: Rig
+    frames: list[State]
+    frame: int
 
 
 class Editor:
-    """An edit is some previews, each from the committed state, then `commit` or `cancel`."""
+    """An edit is some previews, each from the committed state, then `commit` or `cancel`.
 
-    def __init__(self, cage: RestCage, frames: list[State] | None = None) -> None:
-        self.cage = cage
-        self.rest = State(cage.vertices, np.zeros((len(cage.polygons), 3)))
-        self.frames = list(frames or [self.rest])
-        self.frame = 0
-        self.state = self.frames[0]  # with the preview, if there is one
+    While it is `resting`, edits change the rest cage and not a pose.
+    """
+
+    def __init__(
+        self, cage: RestCage, frames: list[State] | None = None, falloff: float | None = None
+    ) -> None:
         self.mirror: int | None = None
-        self.handles = cage.topology.used_vertices()
-        self.selected: Bools = np.zeros(len(cage.vertices), dtype=bool)
-        self._saved = list(self.frames)
-        self._undo: list[tuple[int, State]] = []
-        self._redo: list[tuple[int, State]] = []
+        self.resting, self.pivot_kind, self.mark = False, PIVOTS[0], cage.centre
+        self.rig = rig = Rig(cage, falloff)
+        self.selected: Bools = np.zeros(0, dtype=bool)
+        self._restore(_Snapshot(rig, list(frames or [rig.rest]), 0))
+        self._undo: list[_Snapshot] = []
+        self._redo: list[_Snapshot] = []
+        self.mark_saved()
+
+    def _restore(self, snapshot: _Snapshot) -> None:
+        self.rig, self.frames, self.frame = snapshot
+        self.cage, self.rest = self.rig.cage, self.rig.rest
+        self.handles = self.cage.topology.used_vertices()
+        if len(self.selected) != len(self.cage.vertices):
+            self.selected, self.pinned = np.zeros((2, len(self.cage.vertices)), dtype=bool)
+            self.last_selected = 0
+        self.state = self.committed  # with the preview, if there is one
 
     @property
     def committed(self) -> State:
-        return self.frames[self.frame]
+        return self.rest if self.resting else self.frames[self.frame]
 
     def select(self, vertices: Ints, extend: bool = False) -> None:
         if not extend:
             self.selected[:] = False
         self.selected[self.cage.topology.merged[vertices]] = True
+        self.last_selected = int(vertices[-1]) if len(vertices) else self.last_selected
 
     def selected_faces(self) -> Ints:
         """The faces whose corners are all selected."""
@@ -53,7 +64,15 @@ class Editor:
         return np.intersect1d(np.flatnonzero(missing == 0), topology.triangle_faces)
 
     def pivot(self) -> Floats:
-        return self.committed.vertices[self.selected].mean(axis=0)
+        vertices = self.committed.vertices
+        places = vertices[self.selected].mean(axis=0), vertices[self.last_selected], self.mark
+        return places[PIVOTS.index(self.pivot_kind)]
+
+    def toggle_pins(self, vertices: Ints) -> bool:
+        """Pin them, or free them if most are pinned. Returns which it was."""
+        vertices = np.r_[vertices, self.mirror_images(self.cage.vertices, vertices)]
+        self.pinned[vertices] = pinning = bool(self.pinned[vertices].mean() < 0.8)
+        return pinning
 
     def preview_transform(self, linear: Floats, shift: Floats) -> None:
         """Map the selection by x -> pivot + linear (x - pivot) + shift."""
@@ -101,11 +120,32 @@ class Editor:
         result[images == np.arange(len(rest)), self.mirror] = 0
         return result
 
+    def change(self, rig: Rig, frames: list[State], frame: int | None = None) -> None:
+        """One step of the history."""
+        self._undo.append(_Snapshot(self.rig, self.frames, self.frame))
+        self._redo.clear()
+        self._restore(
+            _Snapshot(rig, frames, min(self.frame if frame is None else frame, len(frames) - 1))
+        )
+
     def commit(self) -> None:
-        if not self.state.equals(self.committed):
-            self._undo.append((self.frame, self.committed))
-            self._redo.clear()
-            self.frames[self.frame] = self.state
+        if self.state.equals(self.committed):
+            return
+        if self.resting:
+            self.change(*with_vertices(self.rig, self.frames, self.state.vertices))
+        else:
+            self._splice([self.state], self.frame)
+
+    def _splice(self, states: list[State], frame: int) -> None:
+        """In place of the current pose."""
+        before, after = self.frames[: self.frame], self.frames[self.frame + 1 :]
+        self.change(self.rig, [*before, *states, *after], frame)
+
+    def add_key(self) -> None:
+        self._splice([self.frames[self.frame]] * 2, self.frame + 1)
+
+    def remove_key(self) -> None:
+        self._splice([] if len(self.frames) > 1 else [self.rest], self.frame)
 
     def cancel(self) -> None:
         self.state = self.committed
@@ -120,12 +160,11 @@ class Editor:
     def redo(self) -> bool:
         return self._step(self._redo, self._undo)
 
-    def _step(self, source: list[tuple[int, State]], target: list[tuple[int, State]]) -> bool:
+    def _step(self, source: list[_Snapshot], target: list[_Snapshot]) -> bool:
         if not source:
             return False
-        self.frame, self.state = source.pop()
-        target.append((self.frame, self.committed))
-        self.frames[self.frame] = self.state
+        target.append(_Snapshot(self.rig, self.frames, self.frame))
+        self._restore(source.pop())
         return True
 
     def go_to(self, frame: int) -> None:
@@ -133,8 +172,11 @@ class Editor:
         self.cancel()
 
     def unsaved_frames(self) -> list[int]:
-        pairs = enumerate(zip(self.frames, self._saved, strict=True))
-        return [i for i, (now, saved) in pairs if now is not saved and not now.equals(saved)]
+        rig, saved = self._saved
+        if rig is not self.rig or len(saved) != len(self.frames):
+            return list(range(len(self.frames)))
+        pairs = enumerate(zip(self.frames, saved, strict=True))
+        return [i for i, (now, then) in pairs if now is not then and not now.equals(then)]
 
     def mark_saved(self) -> None:
-        self._saved = list(self.frames)
+        self._saved = self.rig, self.frames

@@ -1,5 +1,7 @@
 """The model's points and shading normals, kept up with a pose as it is dragged. No VTK here."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..core.arrays import Floats, Ints, area_vectors, frozen, sum_by, unit
@@ -7,7 +9,8 @@ from ..core.coordinates import has_normal_control
 from ..core.kernels.backend import Kernel
 from ..core.matrix import BoundModel, apply_matrix
 from ..core.pose import Motion, motion_of, posed_normals
-from .editing import State
+from ..posing.rigid import Rigidity
+from .rigging import State
 
 _FEW = 0.25  # of the controls: with more of them moving, the whole product is as fast
 _NUMPY_SECONDS = 2e-7  # for a triangle's share of the normals
@@ -20,6 +23,18 @@ class Follower:
         self.binding, self._has_normals = binding, has_normal_control(binding.setup.method)
         self._base: State | None = None
         self._moved = np.arange(0)
+
+    @cached_property
+    def rigidity(self) -> Rigidity:
+        return Rigidity(self.binding)
+
+    def nearby(self, indices: Ints, share: float) -> Ints:
+        """The cage vertices that make up a `share` of these points' weights."""
+        weights = np.maximum(
+            self.binding.rows(indices)[0][:, : len(self.binding.cage.vertices)], 0
+        ).sum(axis=0)
+        order = np.argsort(-weights)
+        return order[: 1 + np.searchsorted(np.cumsum(weights[order]), share * weights.sum())]
 
     def motion(self, state: State) -> Motion:
         cage, method = self.binding.cage, self.binding.setup.method

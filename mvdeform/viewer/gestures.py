@@ -1,16 +1,23 @@
 """From the pointer's path on the screen to edits. No VTK here."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.transform import Rotation
 
-from ..core.arrays import Floats, lengths, unit
+from ..core.arrays import Floats, Ints, lengths, unit
+from ..core.cage import RestCage
 from ..core.pose import Pose
-from ..posing.fitting import fit
+from ..formats.numbers import parse_number
+from ..posing.rigid import RigidFit
 from .editing import Editor
 from .following import Follower
+
+_FREE_SHARE = 0.36  # of the longest way: about an arm, on a human figure
 
 
 class Projection(NamedTuple):
@@ -32,7 +39,7 @@ class Projection(NamedTuple):
         return self.origin + point[:3] / point[3]
 
     def toward_viewer(self) -> Floats:
-        return -unit(self.matrix[2, :3] if self.matrix[2, 3] > 0 else self.matrix[3, :3])
+        return -unit(self.matrix[3, :3] if self.matrix[3, :3].any() else self.matrix[2, :3])
 
 
 class Gesture(ABC):
@@ -45,13 +52,22 @@ class Gesture(ABC):
     ) -> None:
         self.editor, self.projection, self.start, self.anchor = editor, projection, start, anchor
         self.axis: int | None = None
+        self.typed = ""
+
+    @property
+    def amount(self) -> float | None:
+        """What was typed, in place of the pointer's way. Each minus changes the sign."""
+        number = parse_number(self.typed.replace("-", ""))
+        return None if number is None else number * (-1) ** self.typed.count("-")
 
     @abstractmethod
-    def update(self, pixel: Floats) -> None:
-        """Preview the edit for the pointer at this pixel."""
+    def update(self, pixel: Floats) -> str:
+        """Preview the edit for the pointer at this pixel, and say how large it is."""
 
     def displacement(self, pixel: Floats) -> Floats:
         """In the screen's plane, or along the locked axis as far as looks the same."""
+        if self.amount is not None:
+            return self.amount * np.eye(3)[self.axis or 0]
         move = np.subtract(*(self.projection.to_world(p, self.anchor) for p in (pixel, self.start)))
         if self.axis is None:
             return move
@@ -65,29 +81,35 @@ class Gesture(ABC):
 
 
 class Move(Gesture):
-    def update(self, pixel: Floats) -> None:
-        self.editor.preview_transform(np.eye(3), self.displacement(pixel))
+    def update(self, pixel: Floats) -> str:
+        self.editor.preview_transform(np.eye(3), move := self.displacement(pixel))
+        return _readout(move)
 
 
 class Rotate(Gesture):
     name = "Rotate"
 
-    def update(self, pixel: Floats) -> None:
+    def update(self, pixel: Floats) -> str:
         (x0, y0), (x1, y1) = self.arms(pixel)
         axis = toward = self.projection.toward_viewer()
+        angle = np.degrees(np.arctan2(x0 * y1 - y0 * x1, x0 * x1 + y0 * y1))
         if self.axis is not None:
-            axis = np.eye(3)[self.axis] * (-1 if toward[self.axis] < 0 else 1)
-        angle = np.arctan2(x0 * y1 - y0 * x1, x0 * x1 + y0 * y1)
-        self.editor.preview_transform(Rotation.from_rotvec(angle * axis).as_matrix(), np.zeros(3))
+            axis, angle = np.eye(3)[self.axis], angle * (-1 if toward[self.axis] < 0 else 1)
+        angle = angle if self.amount is None else self.amount
+        turn = Rotation.from_rotvec(angle * axis, degrees=True)
+        self.editor.preview_transform(turn.as_matrix(), np.zeros(3))
+        return f"{angle:.4g}°"
 
 
 class Scale(Gesture):
     name = "Scale"
 
-    def update(self, pixel: Floats) -> None:
+    def update(self, pixel: Floats) -> str:
         before, now = (max(float(lengths(arm)), 10) for arm in self.arms(pixel))
         axes = np.ones(3) if self.axis is None else np.eye(3)[self.axis]
-        self.editor.preview_transform(np.diag(1 + (now / before - 1) * axes), np.zeros(3))
+        factor = now / before if self.amount is None else self.amount
+        self.editor.preview_transform(np.diag(1 + (factor - 1) * axes), np.zeros(3))
+        return f"× {factor:.4g}"
 
 
 class TiltNormal(Gesture):
@@ -107,12 +129,13 @@ class TiltNormal(Gesture):
         super().__init__(editor, projection, start, tip)
         self._face, self._length = face, length
 
-    def update(self, pixel: Floats) -> None:
-        self.editor.preview_offset(self._face, self.displacement(pixel) / self._length)
+    def update(self, pixel: Floats) -> str:
+        self.editor.preview_offset(self._face, change := self.displacement(pixel) / self._length)
+        return _readout(change)
 
 
 class PullModel(Gesture):
-    """Drags a point of the model, and lets the cage follow."""
+    """Drags a point of the model, and lets the cage follow as rigidly as it can."""
 
     name = "Pull"
 
@@ -126,22 +149,44 @@ class PullModel(Gesture):
         index: int,
     ) -> None:
         super().__init__(editor, projection, start, points[index].copy())
-        self._follower, self._indices = follower, np.array([index])
+        indices: Ints = np.array([index])
         if editor.mirror is not None:
-            self._indices = np.r_[
-                index, editor.mirror_images(follower.binding.setup.points, self._indices)
-            ]
-        self._places = points[self._indices]
+            indices = np.r_[index, editor.mirror_images(follower.binding.setup.points, indices)]
+        self._places = points[indices]
+        self._pinned: Ints = np.flatnonzero(editor.pinned)
+        if not len(self._pinned):
+            self._pinned = _far_from(editor.cage, follower.nearby(indices, 0.6))
+        self._follower, self.indices = follower, indices
 
-    def update(self, pixel: Floats) -> None:
-        move, state = self.displacement(pixel), self.editor.committed
-        targets = (
-            self._places + np.array([move, move * self.editor.reflection()])[: len(self._indices)]
-        )
+    @cached_property
+    def _fit(self) -> RigidFit:
+        """Not before the pointer moves: a mere click needs none."""
+        follower, shape = self._follower, self.editor.committed.vertices
+        return RigidFit(follower.binding, follower.rigidity, self.indices, self._pinned, shape)
+
+    def update(self, pixel: Floats) -> str:
+        move, state = self.displacement(pixel), self.editor.state
+        moves = np.array([move, move * self.editor.reflection()])[: len(self.indices)]
         start = Pose(state.vertices, normal_offsets=state.offsets)
-        self.editor.preview_vertices(
-            fit(self._follower.binding, self._indices, targets, np.arange(0), start, None)
-        )
+        self.editor.preview_vertices(self._fit(self._places + moves, start, None))
+        return _readout(move)
+
+
+def _far_from(cage: RestCage, vertices: Ints) -> Ints:
+    """What stays if the user has pinned nothing, by the way along the cage's edges."""
+    merged, polygons = cage.topology.merged, cage.polygons
+    a, b = np.unique([merged[polygons.indices], merged[polygons.following]], axis=1)
+    edges = sparse.csr_matrix(
+        (lengths(cage.vertices[a] - cage.vertices[b]), (a, b)), (len(merged),) * 2
+    )
+    ways = dijkstra(edges, directed=False, indices=vertices, min_only=True)[
+        used := cage.topology.used_vertices()
+    ]
+    return used[ways > _FREE_SHARE * ways[np.isfinite(ways)].max()]
+
+
+def _readout(move: Floats) -> str:
+    return "{:.4g}  (X {:.3g}, Y {:.3g}, Z {:.3g})".format(float(lengths(move)), *move + 0.0)
 
 
 def nearest_within(

@@ -1,11 +1,14 @@
 """Opening the viewer on what the user gave, and closing it without losing anything."""
 
 import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ..api.caging import check_cage_settings
 from ..api.inputs import (
     CageLike,
     MaskLike,
@@ -26,15 +29,17 @@ from ..core.files import PathLike, refuse_overwriting
 from ..core.reach import checked_falloff
 from ..errors import Error, collecting_warnings, warn
 from ..jobs import matching_files
+from . import notebook
 from .colouring import COLOURINGS
 from .display import drawing_with, require_drawing
-from .editing import Editor, State
+from .editing import Editor
+from .rigging import State
 
 if TYPE_CHECKING:
     from .session import Session
 
-_MADE_FACES = 120  # few enough handles to grasp at a glance
-_Y_IS_UP = (".obj", ".gltf", ".glb", ".vrm")
+_MADE_FACES = 300  # enough for limbs and fingers
+_MARGIN = 0.01
 
 
 def view(
@@ -50,13 +55,25 @@ def view(
     size: tuple[int, int] = (1100, 760),
     falloff: float | None = None,
     mask: MaskLike = None,
+    faces: int | None = None,
+    box: int | Sequence[int] | None = None,
+    up: Literal["x", "y", "z"] | None = None,
+    frames: int | None = None,
 ) -> Floats:
     """Open a window to pose a model in, and return the cage's last pose, (v, 3).
 
-    Without a `cage` it makes one. `posed` may be frames. Files are saved in the folder `output`,
+    Without a `cage` it makes one, of `faces` or as a `box`. `posed` may be several poses, and
+    `frames` is the length of the animation through them. Files are saved in the folder `output`,
     by default the model's. With `screenshot` or `gif` there is no window, only that picture.
-    `colours` is "plain", "influence", "stretch" or "problems".
+    `colours` is "plain", "influence", "stretch" or "problems". `up` is by default a guess.
+
+    In Jupyter it shows the scene and returns at once. The array then follows the pose.
     """
+    if up not in (None, "x", "y", "z"):
+        raise Error(f"up must be 'x', 'y' or 'z', not {up!r}.")
+    if (cage is not None) + (faces is not None) + (box is not None) > 1:
+        raise Error("Give only one of a cage, a number of faces and a box.")
+    check_cage_settings(faces := _MADE_FACES if faces is None else faces, _MARGIN)
     if colours not in COLOURINGS:
         raise Error(f"There is no colouring {colours!r}. Choose one of: {', '.join(COLOURINGS)}.")
     if cage is None and posed is not None:
@@ -65,69 +82,75 @@ def view(
     refuse_overwriting(
         pictures, filter(is_path, (model, cage, *(posed if isinstance(posed, list) else [posed])))
     )
-    window_class = require_drawing(window=not pictures)
+    inline = not pictures and notebook.in_notebook()
+    window_class = require_drawing(window=not (pictures or inline))
     source = OpenModel(model)
-    reach = checked_falloff(falloff), source.mask(mask)
-    editor, saved_method = (None, None) if cage is None else _editor(as_cage(cage).core, posed)
+    falloff, shares = checked_falloff(falloff), source.mask(mask)
+    editor, saved_method = (
+        (None, None) if cage is None else _editor(as_cage(cage).core, posed, falloff)
+    )
     if source.file:
         refuse_overwriting(pictures, source.file.side_files())
     doubts = []
     if editor:
         doubts = (
-            model_doubts(editor.cage, source.points) if falloff is None and mask is None else []
+            model_doubts(editor.cage, source.points)
+            if editor.rig.falloff is None and mask is None
+            else []
         )
         doubts += pose_doubts(editor.cage, editor.state.vertices[None])
     find_method(name := method or saved_method or "mean-value")
 
-    from .appearance import appearance_of
+    from .appearance import appearance_of, upward_axis
     from .controls import Controls
     from .recording import save_gif, save_screenshot
     from .saving import Saver
     from .scene import Scene
     from .session import Session
 
-    up = 1 if is_path(model) and Path(model).suffix.lower() in _Y_IS_UP else 2
+    axis, windowed = "xyz".index(up) if up else upward_axis(source), not (pictures or inline)
     with drawing_with(window_class):
-        scene = Scene(appearance_of(source), up, bool(pictures), size)
-    try:
+        scene = Scene(appearance_of(source), axis, not windowed, size, inline)
+    with ExitStack() as closing:
+        closing.callback(scene.plotter.close)
         scene.say("Making a cage..." if editor is None else "")
-        scene.plotter.show(
-            auto_close=False, interactive_update=not pictures, interactive=not pictures
-        )
+        if not inline:
+            scene.plotter.show(auto_close=False, interactive_update=windowed, interactive=windowed)
         folder = Path(output) if output else Path(model).parent if is_path(model) else Path()
         with collecting_warnings() as warnings:
-            editor = editor or Editor(
-                cage_around(source.points, source.polygons, _MADE_FACES, 0.02)
+            if editor is None:
+                made = cage_around(source.points, source.polygons, faces, _MARGIN, box)
+                editor = Editor(made, falloff=falloff)
+            setup, saver = (
+                source.setup(editor.cage, name, None, shares),
+                Saver(source, folder, not is_path(cage)),
             )
-            setup = source.setup(editor.cage, name, *reach)
-            session = Session(
-                scene, editor, Saver(source, folder, not is_path(cage)), setup, colours
-            )
-        warnings += doubts
-        for warning in warnings:
+            session = Session(scene, editor, saver, setup, colours)
+        for warning in (warnings := warnings + doubts):
             warn(warning)
         if screenshot:
             save_screenshot(session, screenshot)
         if gif:
-            save_gif(session, gif)
+            save_gif(session, gif, frames)
         if not pictures:
-            controls = Controls(session)
+            controls = Controls(session, frames)
             session.refresh(" ".join(warnings))
-            try:
-                controls.run()
-            finally:
-                _rescue(session)
-    finally:
-        scene.plotter.close()
-    return np.array(editor.committed.vertices)
+            if inline:
+                closing.pop_all()
+                return notebook.show(session, controls)
+            closing.callback(_rescue, session)
+            controls.run()
+    return np.array(editor.frames[editor.frame].vertices)
 
 
-def _editor(cage: RestCage, posed: PoseLike | None) -> tuple[Editor, str | None]:
+def _editor(
+    cage: RestCage, posed: PoseLike | None, falloff: float | None
+) -> tuple[Editor, str | None]:
     """Also returns the method that a pose's file names."""
     if cage.dimension == 2:
         raise Error("The viewer needs a cage in space. Put a box around a 2D mesh.")
     if posed is None:
-        return Editor(cage), None
+        return Editor(cage, falloff=falloff), None
     listed = [posed] if is_path(posed) else posed
     if isinstance(listed, list | tuple) and listed and all(map(is_path, listed)):
         posed = [file for pattern in listed for file in matching_files(Path(pattern))]
@@ -136,14 +159,14 @@ def _editor(cage: RestCage, posed: PoseLike | None) -> tuple[Editor, str | None]
     offsets = np.zeros((len(frames), len(cage.polygons), 3)) + (
         0 if pose.normal_offsets is None else pose.normal_offsets
     )
+    states = [State(np.array(a), b) for a, b in zip(frames, offsets, strict=True)]
     return Editor(
-        cage, [State(np.array(a), b) for a, b in zip(frames, offsets, strict=True)]
+        cage, states, checked_falloff(pose.falloff) if falloff is None else falloff
     ), pose.method
 
 
 def _rescue(session: "Session") -> None:
     """Save unsaved poses under a new name, in the temporary folder if there is no other way."""
-    session.editor.commit()
     if not session.editor.unsaved_frames():
         return
     session.saver.move_to(session.saver.folder)

@@ -3,11 +3,10 @@
 import io
 from collections.abc import Iterator
 
-import numpy as np
 from PIL import Image
 
 from ..core.files import PathLike, write_bytes
-from .editing import Editor, State
+from .animation import Animation
 from .session import Session
 
 _FRAMES, _MILLISECONDS = 30, 50
@@ -28,8 +27,8 @@ def save_screenshot(session: Session, path: PathLike) -> None:
     write_bytes(path, stream.getvalue())
 
 
-def save_gif(session: Session, path: PathLike) -> None:
-    pictures = [_picture(session) for _ in _show_frames(session)]
+def save_gif(session: Session, path: PathLike, count: int | None) -> None:
+    pictures = [_picture(session) for _ in _show_frames(session, count)]
     # One palette for all frames keeps still parts still, and the file small.
     palette = pictures[len(pictures) // 2].quantize(255, Image.Quantize.MEDIANCUT)
     first, *rest = (
@@ -40,17 +39,20 @@ def save_gif(session: Session, path: PathLike) -> None:
     write_bytes(path, stream.getvalue())
 
 
-def _show_frames(session: Session) -> Iterator[None]:
-    """A sequence plays, one pose swings from rest and back, and a model at rest turns around."""
-    editor = session.editor
-    frames, pose = editor.frames, editor.committed
-    if len(frames) == 1:
-        amounts = (1 - np.cos(np.linspace(0, 2 * np.pi, _FRAMES, endpoint=False))) / 2
-        pairs = list(zip(editor.rest, pose, strict=True))
-        frames = [State(*(a + amount * (b - a) for a, b in pairs)) for amount in amounts]
-    for state in frames:
-        session.editor = Editor(editor.cage, [state])
-        if len(editor.frames) == 1 and pose.equals(editor.rest):
-            session.scene.plotter.camera.Azimuth(360 / _FRAMES)
+def _show_frames(session: Session, count: int | None) -> Iterator[None]:
+    """Poses play, and a model at rest turns around."""
+    editor, scene = session.editor, session.scene
+    if len(editor.frames) == 1 and editor.committed.equals(editor.rest):
+        for _ in range(count := count or _FRAMES):
+            scene.camera.orbit(360 / count)
+            yield
+        return
+    animation, keys = Animation(editor, count), editor.frames
+    states = [animation[frame] for frame in range(len(animation))]
+    scene.view_all(*(state.vertices for state in states))
+    for frame in animation.loop():
+        editor.frames = [states[frame]]  # colours follow the committed pose
+        editor.go_to(0)
         yield
-    session.editor = editor
+    editor.frames = keys
+    editor.go_to(0)

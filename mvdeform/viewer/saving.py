@@ -2,16 +2,23 @@
 
 import itertools
 import os
+import tempfile
 from pathlib import Path
 
 from .. import formats
+from ..api.effects import PoseEffect
 from ..api.model import OpenModel
 from ..caging.doubts import mirror_doubts
 from ..core.pose import motion_of
 from ..core.setup import Setup
 from ..errors import warn
+from ..formats.mesh_file import Deformation
 from ..formats.pose import write_pose
+from ..formats.sequences import SEQUENCE_WRITERS
+from ..formats.side_files import writing
+from .animation import FPS, Animation
 from .editing import Editor
+from .rigging import Rig, Stacked, State
 
 
 class Saver:
@@ -24,13 +31,14 @@ class Saver:
         if source.file and not formats.keeps_format(path, path):
             self._suffix = source.file.suffixes[0]
         self._stem: str | None = None
+        self._poses: list[Path] = []
 
     def _path(self, ending: str) -> Path:
         if self._stem is None:
             names = (
                 [name.lower() for name in os.listdir(self.folder)] if self.folder.is_dir() else []
             )
-            endings = ("_pose", "_deformed", *["_cage"] * self._with_cage)
+            endings = ("_pose", "_deformed", "_animation", "_base", *["_cage"] * self._with_cage)
             stems = (self._name + f"-{n}" * (n > 1) for n in itertools.count(1))
             self._stem = next(
                 stem
@@ -42,31 +50,66 @@ class Saver:
         return self.folder / (self._stem + ending)
 
     def move_to(self, folder: Path) -> None:
-        self.folder, self._stem = folder, None
+        """Also to the same folder, for a new version."""
+        self.folder, self._stem, self._poses = folder, None, []
+
+    @property
+    def has_saved(self) -> bool:
+        return bool(self._poses)
+
+    def keep_cage(self) -> None:
+        """From now on, since it no longer is the one in the user's file."""
+        if not self._with_cage:
+            self._with_cage = True
+            self.move_to(self.folder)
 
     def save_poses(self, editor: Editor, method: str) -> list[Path]:
-        """The current pose and every edited one."""
-        written = []
+        """With the cage and the model that they need, unless those have files."""
+        written, rig, frames = [], editor.rig, editor.frames
         if self._with_cage:
-            path = self._path("_cage.obj")
-            formats.write_geometry(path, editor.cage.vertices, editor.cage.polygons)
-            written.append(path)
-        for frame in sorted({editor.frame, *editor.unsaved_frames()}):
-            path = self._path("_pose" + f"_{frame:04d}" * (len(editor.frames) > 1) + ".obj")
-            state = editor.frames[frame]
-            write_pose(path, state.vertices, editor.cage.polygons, method, state.offsets)
-            written.append(path)
+            written.append(self._path("_cage.obj"))
+            formats.write_geometry(written[-1], rig.cage.vertices, rig.cage.polygons)
+        if rig.base:
+            written.append(self._write(self._path("_base" + self._suffix), rig.base))
+        names = ["_pose" + f"_{i:04d}" * (len(frames) > 1) + ".obj" for i in range(len(frames))]
+        poses = list(map(self._path, names))
+        for path, state in zip(poses, frames, strict=True):
+            write_pose(path, state.vertices, rig.cage.polygons, method, state.offsets, rig.falloff)
+        for removed in set(self._poses) - set(poses):
+            removed.unlink(missing_ok=True)
+        self._poses = poses
         editor.mark_saved()
-        return written
+        return written + poses
+
+    def effect(self, rig: Rig, setup: Setup, state: State) -> Deformation:
+        motion = motion_of(rig.cage, setup.method, state.vertices, None, state.offsets)
+        if rig.base:
+            return Stacked(rig.base, PoseEffect(setup, motion, rig.base.points))
+        return self._source.effect(setup, motion)
 
     def save_model(self, editor: Editor, setup: Setup) -> Path:
-        state, path, source = editor.committed, self._path("_deformed" + self._suffix), self._source
-        motion = motion_of(editor.cage, setup.method, state.vertices, None, state.offsets)
-        effect = source.judged(source.effect(setup, motion))
+        state, source = editor.frames[editor.frame], self._source
+        effect = self.effect(editor.rig, setup, state)
+        if source.cells:
+            source.cells.report(source.points, effect.points)
         for doubt in mirror_doubts(editor.cage, state.vertices[None]) if source.polygons else ():
             warn(doubt)
-        if source.file:
-            formats.write(source.file, path, effect)
+        return self._write(self._path("_deformed" + self._suffix), effect)
+
+    def _write(self, path: Path, effect: Deformation) -> Path:
+        if self._source.file:
+            formats.write(self._source.file, path, effect)
         else:
-            formats.write_geometry(path, effect.points, source.polygons)
+            formats.write_geometry(path, effect.points, self._source.polygons)
         return path
+
+    def save_animation(self, rig: Rig, setup: Setup, animation: Animation) -> Path:
+        if (mesh := self._source.file) is None:
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, "model.obj")
+                formats.write_geometry(path, self._source.points, self._source.polygons)
+                mesh = formats.read(path)
+        effects = (self.effect(rig, setup, animation[i]) for i in range(len(animation)))
+        with writing(self._path("_animation.glb")) as out:
+            SEQUENCE_WRITERS[".glb"](out, mesh, effects, len(animation), FPS)
+        return out.path

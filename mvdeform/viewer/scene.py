@@ -1,5 +1,6 @@
 """What the window shows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,87 +10,69 @@ from vtkmodules.vtkRenderingCore import vtkCellPicker
 from ..core.arrays import Floats, Ints, lengths
 from ..formats.vtk import poly_data
 from .appearance import Appearance
+from .camera import Camera
 from .colouring import Colouring
 from .editing import Editor
 from .following import Shader
-from .gestures import Projection
 
 _BACKGROUND, _SKY = "#20242c", "#485161"
 _CLAY, _WIRE, _TEXT, _ALARM = "#d9c9b2", "#9fc4ea", "#e4e8ee", "#ff8a80"
-_HANDLE, _SELECTED, _ARROW = (110, 185, 255), (255, 165, 40), "#7dffa8"
+_HANDLE, _PINNED, _SELECTED, _ARROW = (110, 185, 255), (240, 70, 70), (255, 165, 40), "#7dffa8"
 
 
 class Scene:
     def __init__(
-        self, appearance: Appearance, up: int, off_screen: bool, size: tuple[int, int]
+        self, appearance: Appearance, up: int, off_screen: bool, size: tuple[int, int], inline: bool
     ) -> None:
         # PyVista's own types refuse slices of its arrays, and let most of a plotter be None.
         self.plotter: Any = pv.Plotter(
-            off_screen=off_screen, window_size=list(size), title="mvdeform"
+            off_screen=off_screen, notebook=inline, window_size=list(size), title="mvdeform"
         )
         self.plotter.set_background(_BACKGROUND, top=_SKY)
         self.plotter.enable_anti_aliasing("msaa", multi_samples=4)
-        self._appearance, self._up = appearance, up
+        self._appearance, self.x_ray = appearance, False
         self._shader = Shader(appearance.triangles, appearance.groups)
         self.model: Any = appearance.mesh
         self._colouring_name: str | None = ""
         self._arrows: Any = None
         self._box: Any = None
         self._cage: Any = None
+        self.camera = Camera(self.plotter, up, np.ptp(self.model.points, axis=0))
         self.colour(None)
         self._status = self._text((0.012, 0.015), "bottom")
         self.help = self._text((0.012, 0.985), "top")
         self.help.prop.font_family = "courier"
         self.help.prop.bold = True
-        self.frame_all()
+        self.plotter.add_axes(color=_TEXT, viewport=(0.87, 0.06, 1, 0.24), line_width=3)
+        self.view_all()
 
     def _text(self, place: tuple[float, float], edge: str) -> Any:
         actor = self.plotter.add_text("", position=place, viewport=True, font_size=7, color=_TEXT)
         actor.prop.justification_vertical = edge
         actor.prop.SetLineSpacing(1.2)
+        actor.prop.background_color, actor.prop.background_opacity = _BACKGROUND, 0.85
         return actor
 
-    def add_cage(self, editor: Editor) -> None:
+    def set_cage(self, editor: Editor) -> None:
+        """In place of any earlier one."""
         self._cage = poly_data(editor.state.vertices, editor.cage.polygons)
-        self.plotter.add_mesh(
-            self._cage,
-            style="wireframe",
-            color=_WIRE,
-            line_width=1.4,
-            lighting=False,
-            reset_camera=False,
-        )
-        self._faces = self.plotter.add_mesh(
-            self._cage, color=_WIRE, opacity=0.05, lighting=False, reset_camera=False
-        )
         self._handles: Any = pv.PolyData(editor.state.vertices[editor.handles])
         self._handles["colour"] = np.zeros((len(editor.handles), 3), dtype=np.uint8)
-        size = float(np.clip(60 / len(editor.handles) ** 0.33, 7, 16)) * min(
-            self.plotter.window_size[1] / 600, 1
-        )
-        self.plotter.add_mesh(
-            self._handles,
-            rgb=True,
-            point_size=size,
-            render_points_as_spheres=True,
-            ambient=0.45,
-            reset_camera=False,
-        )
-        self.frame_all()
+        self._mark: Any = pv.PolyData(editor.mark[None].copy())
+        size = float(np.clip(50 / len(editor.handles) ** 0.33, 7, 16))
+        size *= min(self.plotter.window_size[1] / 700, 1)
+        add = partial(self.plotter.add_mesh, reset_camera=False, render=False)
+        wire = partial(add, self._cage, color=_WIRE, lighting=False)
+        balls = partial(add, render_points_as_spheres=True, ambient=0.45)
+        wire(name="edges", style="wireframe", line_width=1.2, opacity=0.7)
+        self._faces = wire(name="faces", opacity=0.04)
+        balls(self._handles, name="handles", rgb=True, point_size=size)
+        self._mark_actor = balls(self._mark, name="mark", color="white", point_size=1.6 * size)
 
-    def frame_all(self) -> None:
-        """Look at the broad side, a little from above and from the right."""
-        thin = int(np.argmin(np.ptp(self.model.points, axis=0)))
-        up = self._up if self._up != thin else 3 - self._up
-        front, above = np.eye(3)[thin] * (-1 if thin == 1 else 1), np.eye(3)[up]
-        self.plotter.camera.view_angle = 30
-        self.plotter.view_vector(
-            front + 0.25 * above + 0.35 * np.cross(above, front), above, render=False
-        )
-        projection = self.projection()
-        shown = self.model if self._cage is None else self._cage
-        spread = np.abs(projection.to_screen(shown.points)[:, :2] / projection.size - 0.5).max()
-        self.plotter.camera.Zoom(0.39 / max(spread, 0.05))
+    def view_all(self, *more: Floats) -> None:
+        """The model, the cage and any `more` points."""
+        cage = [] if self._cage is None else [self._cage.points]
+        self.camera.show_all(np.concatenate([self.model.points, *cage, *more]))
 
     def show_model(self, points: Floats) -> None:
         self.model.points[:] = points
@@ -100,9 +83,9 @@ class Scene:
     def show_cage(self, editor: Editor, roots: Floats, arrows: Floats) -> None:
         self._cage.points[:] = editor.state.vertices
         self._handles.points[:] = editor.state.vertices[editor.handles]
-        self._handles["colour"][:] = np.where(
-            editor.selected[editor.handles, None], _SELECTED, _HANDLE
-        )
+        kinds = np.where(editor.selected, 2, editor.pinned)[editor.handles]
+        self._handles["colour"][:] = np.array([_HANDLE, _PINNED, _SELECTED])[kinds]
+        self._mark.points[:], self._mark_actor.visibility = editor.mark, editor.pivot_kind == "mark"
         self.plotter.remove_actor(self._arrows, render=False)
         self._arrows = None
         if len(roots):
@@ -172,18 +155,9 @@ class Scene:
         self._status.prop.color = _ALARM if alarm else _TEXT
 
     def render(self) -> None:
+        self._model_actor.prop.opacity = 0.4 if self.x_ray else 1
         self.plotter.renderer.ResetCameraClippingRange()
         self.plotter.render_window.Render()
-
-    def projection(self) -> Projection:
-        renderer, origin = self.plotter.renderer, np.array(self.plotter.camera.focal_point)
-        renderer.ResetCameraClippingRange()
-        whole = self.plotter.camera.GetCompositeProjectionTransformMatrix(
-            renderer.GetTiledAspectRatio(), -1, 1
-        )
-        matrix = np.array(pv.array_from_vtkmatrix(whole), dtype=float)
-        matrix[:, 3] += matrix[:, :3] @ origin
-        return Projection(matrix, origin, np.array(self.plotter.window_size, dtype=float))
 
     def pick_point(self, pixel: Floats) -> tuple[int, Floats] | None:
         """The model's vertex under the pointer, and where the pointer's ray meets the model."""
@@ -191,6 +165,14 @@ class Scene:
             self._model_actor, pixel, 1e-6 if len(self._appearance.triangles) else 0.01
         )
         return (picker.GetPointId(), np.array(picker.GetPickPosition())) if picker else None
+
+    def pick_inside(self, pixel: Floats) -> Floats | None:
+        """Half way through the part of the model that is under the pointer."""
+        if not (hit := self.pick_point(pixel)):
+            return None
+        ray = -self.model.length * self.camera.projection().toward_viewer()
+        behind = self.model.ray_trace(hit[1] + 1e-4 * ray, hit[1] + ray, first_point=True)[0]
+        return (hit[1] + behind) / 2 if len(behind) else hit[1]
 
     def pick_face(self, pixel: Floats) -> Ints | None:
         """The corners of the cage's face under the pointer."""

@@ -1,7 +1,6 @@
 """An editor, a binding and a scene, kept in step. It works with or without a window."""
 
 import textwrap
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,48 +9,65 @@ from ..api.effects import moved_to
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.binding import bind_points
 from ..core.pose import posed_normals
+from ..core.reach import reach_of
 from ..core.setup import Setup
 from ..errors import collecting_warnings, counted, warn
 from .colouring import COLOURINGS
-from .editing import Editor
+from .editing import PIVOTS, Editor
 from .following import Follower
 from .saving import Saver
 from .scene import Scene
+
+_ARROWS = "Drag a green arrow to tilt the surface under its face, or lengthen it to thicken."
+_MOST_ARROWS = 12  # more would hide the model
 
 
 class Session:
     def __init__(
         self, scene: Scene, editor: Editor, saver: Saver, setup: Setup, colours: str
     ) -> None:
+        """`setup` has the model's points, the method and the mask. The rest is the editor's."""
         self.scene, self.editor, self.saver, self.colours = scene, editor, saver, colours
-        self.arrow_length = 0.15 * editor.cage.size
-        self.setup, self._shown = setup, moved_to(setup, np.array(scene.model.points))
+        self.setup, self._model = setup, setup
+        self._drawn = np.array(scene.model.points)  # split along sharp edges
+        self._mask = setup.mask()
         self._painted: tuple[object, ...] = ()
-        scene.add_cage(editor)
-        self.set_method(setup.method)
+        self.bind(setup.method)
+        scene.view_all()
 
     @property
     def method(self) -> str:
         return self.setup.method
 
-    def set_method(self, method: str) -> None:
+    @property
+    def arrow_length(self) -> float:
+        return 0.15 * self.editor.cage.size
+
+    def bind(self, method: str) -> None:
+        """To the editor's rig."""
+
         def report(done: int, total: int) -> None:
             self.scene.say(f"Binding with {method}: {done / max(total, 1):.0%}")
             self.scene.render()
 
         report(0, 1)
+        rig, model = self.editor.rig, self._model
+        points = rig.base.points if rig.base else model.points
+        setup = Setup(rig.cage, method, points, reach_of(rig.cage, points, rig.falloff, self._mask))
+        drawn = moved_to(setup, rig.base.elsewhere(self._drawn).points if rig.base else self._drawn)
         with collecting_warnings():  # its count would include the points split for shading
-            self.follower = Follower(
-                bind_points(replace(self._shown, method=method), progress=report)
-            )
-        self.setup = replace(self.setup, method=method)
-        if self.setup.falloff is None and self.follower.binding.outside.any():
+            self.follower = Follower(bind_points(drawn, progress=report))
+        if rig.cage is not model.cage:
+            self.saver.keep_cage()
+        self.setup = setup
+        self.scene.set_cage(self.editor)
+        if rig.falloff is None and self.follower.binding.outside.any():
             warn("Parts of the model lie outside the cage. The colouring 'problems' shows them.")
 
     def arrows(self) -> tuple[Ints, Floats, Floats]:
         """The selected faces, and their normals' roots and vectors."""
         cage, state, faces = self.editor.cage, self.editor.state, self.editor.selected_faces()
-        if not len(faces):
+        if not 0 < len(faces) <= _MOST_ARROWS or self.editor.resting:
             return faces[:0], np.zeros((0, 3)), np.zeros((0, 3))
         owners = cage.topology.triangle_faces
         normals = posed_normals(cage, state.vertices[None], None, state.offsets)[0]
@@ -62,12 +78,14 @@ class Session:
 
     def refresh(self, message: str = "", alarm: bool = False) -> None:
         editor, scene = self.editor, self.scene
-        scene.show_model(self.follower.points(editor.state, editor.committed))
-        scene.show_cage(editor, *self.arrows()[1:])
+        pose = editor.rest if editor.resting else editor.state
+        scene.show_model(self.follower.points(pose, editor.committed))
+        faces, *arrows = self.arrows()
+        scene.show_cage(editor, *arrows)
         # Colours cost too much for every step of a drag, so they follow the committed pose.
         painted = (
             self.colours,
-            self.method,
+            self.follower,
             editor.selected.tobytes(),
             *(a.tobytes() for a in editor.committed),
         )
@@ -77,10 +95,10 @@ class Session:
                 scene.render()
             self._painted, paint = painted, COLOURINGS[self.colours]
             scene.colour(paint and paint(editor, self.follower))
-        scene.say(
-            "\n".join([*textwrap.wrap(message, scene.plotter.window_size[0] // 8), self.summary()]),
-            alarm,
+        lines = textwrap.wrap(
+            message or _ARROWS * bool(len(faces)), scene.plotter.window_size[0] // 9
         )
+        scene.say("\n".join([*lines, self.summary()]), alarm)
         scene.render()
 
     def summary(self) -> str:
@@ -90,10 +108,15 @@ class Session:
             f"{np.count_nonzero(editor.selected)} of {counted(len(editor.handles), 'handle')} "
             "selected",
         ]
+        parts += ["editing the rest cage"] * editor.resting
+        parts += [f"{editor.pinned.sum()} pinned"] * bool(editor.pinned.any())
+        parts += [f"pivot: {editor.pivot_kind}"] * (editor.pivot_kind != PIVOTS[0])
+        if editor.rig.falloff is not None:
+            parts.append(f"falloff {editor.rig.falloff:.3g}")
         if editor.mirror is not None:
             parts.append(f"mirror {'XYZ'[editor.mirror]}")
         if len(editor.frames) > 1:
-            parts.append(f"frame {editor.frame} of 0 to {len(editor.frames) - 1}")
+            parts.append(f"pose {editor.frame + 1} of {len(editor.frames)}")
         return "   ·   ".join(parts + ["unsaved"] * bool(editor.unsaved_frames()))
 
     def save(self) -> list[Path]:

@@ -38,8 +38,42 @@ def test_real_models(corpus, name):
     if name == "arm":
         assert surface(cage).volume < surface(mv.Cage.load(mesh.path.with_name("cage.obj"))).volume
     if name == "spot":  # a cut below the belly meets four sleeves
-        legs = surface(cage).slice("y", (0, mesh.points[:, 1].min() + 0.05, 0))
+        legs = surface(cage).slice("y", origin=(0, mesh.points[:, 1].min() + 0.05, 0))
         assert legs.connectivity()["RegionId"].max() == 3
+
+
+def test_each_finger_gets_a_sleeve(corpus):
+    mesh = formats.read(corpus / "bodies/hand.glb")
+    cage = mv.make_cage(mesh.path, faces=400)
+    assert_good(cage, poly_data(mesh.points, mesh.polygons), 400)
+    assert surface(cage).slice("y", origin=(0, -0.07, 0)).connectivity()["RegionId"].max() == 3
+
+
+def mirrors(cage, axis):
+    def triangles(sign):
+        corners = (cage.triangles - cage.core.centre) * np.where(np.arange(3) == axis, sign, 1)
+        return {frozenset(map(tuple, each)) for each in corners.round(11).tolist()}
+
+    return triangles(1) == triangles(-1)
+
+
+@pytest.mark.parametrize(("axis", "shift", "noise"), [(0, 0, 0), (1, 5, 0.003), (2, 0, 0.003)])
+def test_a_symmetric_model_gets_a_symmetric_cage(axis, shift, noise):
+    model = pv.Icosphere(nsub=3)
+    x, y, z = np.array(model.points, dtype=float).T
+    points = np.roll(np.c_[x, y + 0.6 * x * x + 0.3 * z, z + 0.5 * y * y], axis, axis=1) + shift
+    model.points = points + scatter(len(x), noise * 4)
+    assert_good(cage := mv.make_cage(model, faces=60), model, 60)
+    assert mirrors(cage, axis)
+    assert shift or cage.core.centre[axis] == 0
+
+
+def test_symmetry_can_be_demanded_or_ignored():
+    model = pv.Sphere() + pv.Sphere(radius=0.3, center=(0.4, 0.3, 0.5))
+    assert_good(cage := mv.make_cage(model, faces=40, symmetry="z"), model, 40)
+    assert mirrors(cage, 2)
+    assert not mirrors(mv.make_cage(model, faces=40), 2)
+    assert not mirrors(mv.make_cage(pv.Sphere(), faces=40, symmetry=None), 0)
 
 
 MODELS = {
@@ -90,6 +124,7 @@ def test_a_box(tmp_path):
     ("options", "message"),
     [
         ({"faces": 5}, "at least 12"),
+        ({"symmetry": "w"}, "symmetry"),
         ({"margin": -1}, "fraction"),
         ({"box": (1, 2)}, "each axis"),
         ({"model": np.ones((4, 3))}, "no extent"),

@@ -2,17 +2,22 @@
 
 import numpy as np
 import pytest
+import trimesh
 
 import mvdeform as mv
 from mvdeform import formats
 from mvdeform.api.model import OpenModel
-from mvdeform.viewer import gestures
+from mvdeform.viewer import gestures, keys
+from mvdeform.viewer.animation import Animation
+from mvdeform.viewer.appearance import upward_axis
 from mvdeform.viewer.colouring import influence, problems, stretch
-from mvdeform.viewer.editing import Editor, State
+from mvdeform.viewer.commands import Commands
+from mvdeform.viewer.editing import Editor
 from mvdeform.viewer.following import Follower, Shader
+from mvdeform.viewer.rigging import State
 from mvdeform.viewer.saving import Saver
 
-from common import FIXTURES, script
+from common import FIXTURES, ROOT, cli, script
 from shapes import CUBE, QUADS, assert_close, bent, cube, scatter, sphere, star
 
 # Looks down the z axis, with 100 pixels to the unit and the origin at (200, 200).
@@ -182,3 +187,35 @@ def test_mean_value_obeys_a_poses_offsets_from_version_2_on(tmp_path):
     old = (FIXTURES / "pose-version-1.obj").read_text().replace("hermite", "mean-value")
     (tmp_path / "a.obj").write_text(old)
     assert_close(mv.deform(points, cube(), tmp_path / "a.obj"), 2 * points, 1e-14)
+
+
+def test_the_manual_and_the_commands_match_the_table_of_keys():
+    assert keys.MANUAL in (ROOT / "docs/viewer.md").read_text("utf-8")
+    assert all(hasattr(Commands, command.split()[0]) for command in keys.COMMANDS.values())
+    assert "<bool>" not in cli("deform", "--help").stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "sides", "lowest", "up"),
+    [
+        ("a.ply", (10, 17, 4), -8, 1),  # figures
+        ("a.obj", (10, 4, 17), -8, 2),
+        ("a.obj", (2, 1.5, 4.5), -1, 1),  # cars
+        ("a.stl", (4.5, 2, 1.5), -1, 2),
+        ("a.glb", (10, 4, 17), -8, 1),
+        ("a.stl", (2, 2, 2), (-1, 0, -1), 1),  # on the ground
+    ],
+)
+def test_which_way_is_up(tmp_path, name, sides, lowest, up):
+    trimesh.creation.box(bounds=[np.add(lowest, [0, 0, 0]), np.add(lowest, sides)]).export(
+        tmp_path / name
+    )
+    assert upward_axis(OpenModel(tmp_path / name)) == up
+
+
+def test_two_poses_play_there_and_back_in_small_steps():
+    poses = [State(scale * CUBE, np.zeros((6, 3))) for scale in (1, 2)]
+    animation = Animation(Editor(cube().core, poses))
+    sizes = [animation[frame].vertices.max() for frame in animation.loop()]
+    assert (min(sizes), max(sizes)) == (1, 2)
+    assert np.abs(sizes - np.roll(sizes, 1)).max() < 0.07

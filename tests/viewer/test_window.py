@@ -16,7 +16,7 @@ import mvdeform as mv
 from mvdeform import formats
 from mvdeform.jobs.demo import demo_files
 
-from common import cli, needs_drawing
+from common import cli, needs_drawing, validated
 from shapes import assert_close, scatter
 
 # The command line, with a reporter that writes down what the window shows after each drawing.
@@ -28,7 +28,7 @@ from mvdeform.viewer.session import Session
 def refresh(self, message="", alarm=False, refresh=Session.refresh):
     refresh(self, message, alarm)
     def pixels(points):
-        x, y, _ = self.scene.projection().to_screen(points).T
+        x, y, _ = self.scene.camera.projection().to_screen(points).T
         left, top = self.scene.plotter.render_window.GetPosition()
         return np.c_[left + x, top + self.scene.plotter.window_size[1] - 1 - y].tolist()
     _, roots, arrows = self.arrows()
@@ -37,6 +37,8 @@ def refresh(self, message="", alarm=False, refresh=Session.refresh):
     seen.update(handles=pixels(self.editor.state.vertices), tips=pixels(roots + 0.85 * arrows))
     seen.update(middle=pixels(model.mean(axis=0)[None])[0], spread=model.std(axis=0).tolist())
     seen.update(corner=self.scene.plotter.render_window.GetPosition())
+    seen.update(low=model.min(axis=0).tolist(), high=model.max(axis=0).tolist())
+    seen.update(tip=pixels(model[[self._drawn[:, 0].argmax()]])[0])
     seen.update(frame=self.editor.frame, pose=self.editor.state.vertices.tolist())
     with open("seen.tmp", "w") as file:
         json.dump(seen, file)
@@ -225,15 +227,77 @@ def test_a_model_alone_is_enough_and_can_be_pulled(opened, tmp_path):
     )
 
 
+def test_pins_a_rigid_pull_keys_and_versions(opened, tmp_path):
+    model, cage, _ = demo_files("figure")
+    window = opened("view", model, "--cage", cage, "-o", ".", "--frames", 5)
+    window.do("mousemove", *np.add(window.first["middle"], [12, -20]), "click", 1)
+    window.says("pinned")
+    window.key("k", "pose 2 of 2")
+    window.hold_and_move(hand := np.add(window.first["tip"], [-22, -8]), [-30, -220])
+    window.until(lambda seen: "Pull: " in seen["message"] and seen["tip"][1] < hand[1] - 200)
+    window.release()
+    window.key("space", "Playing")
+    window.key("ctrl+e", "Saved 5 frames")
+    window.key("ctrl+s", "figure_pose_0001.obj")
+    window.key("ctrl+s", "replace the last save")
+    window.key("ctrl+shift+s", "figure-2_pose_0001.obj")
+    assert not window.quit()
+    pose = mv.check(model, cage, tmp_path / "figure_pose_0001.obj").pose
+    assert (pose.folded_points, round(pose.model_volume_ratio, 1)) == ([], 1)
+    assert pose.most_stretch < 1.5
+    validated(tmp_path / "figure_animation.glb")
+
+
+def test_views_typed_amounts_and_changes_of_the_cage(opened, tmp_path):
+    window = opened("view", MODEL, "--box", "2,1,1", "-o", ".")
+    rest = np.array(window.first["pose"])
+    pixels = np.array(window.key("F1", "Front view")["handles"])
+    assert_close(np.corrcoef(pixels.T, rest.T)[[0, 1], [2, 4]], [1, -1], 1e-9)
+    window.do("mousemove", *pixels[0], "click", 4)
+    zoomed = window.until(lambda seen: seen["handles"][-1][0] > pixels[-1, 0] + 50)
+    assert_close(zoomed["handles"][0], pixels[0], 1)
+    window.do("key", "a", "r", "y", "minus", "9", "0")
+    window.says("along Y: -90°")
+    posed = np.array(window.key("Return", "unsaved")["pose"])
+    arms = rest - rest.mean(axis=0)
+    assert_close(posed - rest.mean(axis=0), arms[:, ::-1] * [-1, 1, 1], 1e-12)
+    window.key("Home", "unsaved")
+
+    window.key("Tab", "rest cage")
+    window.do("key", "s", "2", "Return", "Tab")
+    seen = window.until(
+        lambda seen: np.allclose(np.ptp(seen["pose"], axis=0), 2 * np.ptp(posed, axis=0))
+    )
+    assert_close(seen["spread"], window.first["spread"][::-1], 1e-6)
+    window.key("d", "10 of 22")
+    window.key("alt+z", "X-ray on")
+    window.key("l", "part of the model")
+    window.hold_and_move(np.add(window.first["corner"], [20, 100]), [1000, 150])
+    window.do("mouseup", 1)
+    window.says("falloff")
+    window.do("key", "a", "g", "z", "1", "Return")
+    lifted = window.until(
+        lambda now: now["high"][2] > seen["high"][2] + 0.99 and not now["message"]
+    )
+    assert_close(lifted["low"], seen["low"], 1e-6)
+    window.key("ctrl+s", "Saved")
+    assert not window.quit()
+    files = "fish_base.ply --cage fish_cage.obj --pose fish_pose.obj -o again.ply"
+    cli("deform", *files.split(), cwd=tmp_path)
+    assert_close(
+        *(formats.read(tmp_path / n).points for n in ("again.ply", "fish_deformed.ply")), 1e-5
+    )
+
+
 def test_a_sequence_plays_and_has_a_slider(opened, tmp_path):
     np.save(
         tmp_path / "frames.npy",
         np.linspace(*(formats.read(path).points for path in (CAGE, POSE)), 9),
     )
     window = opened("view", MODEL, "--cage", CAGE, "--pose", "frames.npy")
-    window.key("Right", "frame 1 ")
+    window.key("Right", "pose 2 of 9")
     window.do("mousemove", *np.add(window.first["corner"], [0.95 * 1100, 0.965 * 760]), "click", 1)
-    window.says("frame 8 ")
+    window.says("pose 9 of 9")
     window.do("mousemove", 300, 600, "key", "space")
     window.until(lambda seen: 1 < seen["frame"] < 8)
     assert not window.quit()

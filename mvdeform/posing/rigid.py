@@ -1,0 +1,173 @@
+"""Rigid fitting: the pose that meets some targets by turning parts, not by stretching them.
+
+It minimises Σ volume |G Q − R F|² over samples of the model and of the cage's inside (Sorkine and
+Alexa, "As-Rigid-As-Possible Surface Modeling"; Ben-Chen, Weber and Gotsman, "Variational Harmonic
+Maps for Space Deformation"). G holds the weights' gradients, Q is the pose, F is G Q for the shape
+to keep, and R is a rotation that the samples near one cage triangle share. Rotations and pose are
+found in turn, which Anderson's method speeds up.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.spatial import KDTree
+
+from ..core.arrays import Floats, Ints, present
+from ..core.cage import RestCage
+from ..core.coordinates import has_normal_control
+from ..core.matrix import BoundModel
+from ..core.pose import Normals, Pose
+from ..core.rotations import nearest_rotations
+from ..core.weights import Weights
+from .fitting import Targets, fit, free_vertices
+
+_SLACK = 1e-5  # the price of mean squared strain, in mean squared misses
+_INSIDE = 0.3  # how much the cage's inside counts, against the model's own points
+_ROUNDS, _MEMORY = 150, 5
+_SETTLED = 1e-3  # of the largest move so far
+
+
+class Rigidity:
+    """All that depends on the binding alone. Lengths are in cage sizes."""
+
+    def __init__(self, bound: BoundModel) -> None:
+        cage, method = bound.cage, bound.setup.method
+        # Normals follow from the pose in no linear way, so a like method without them stands in.
+        self.method = "mean-value" if has_normal_control(method) else method
+        if method == "green" and len(cage.triangles) < 2000:
+            self.method = "harmonic"
+        points, volumes = Weights(cage, self.method, cage.vertices[:0]).samples()
+        own = _spread(present(bound.setup.moving[~bound.outside]), cage)
+        points = np.r_[points, own]
+        volumes = np.r_[
+            _INSIDE * volumes / volumes.sum(),
+            np.full(len(own), 1 / max(len(own), len(volumes) / 4)),
+        ]
+        self._gradients = cage.size * Weights(cage, self.method, points).gradients()
+        self._volumes, self._cage = volumes / volumes.sum(), cage
+        owners = np.unique(
+            KDTree(cage.triangles.mean(axis=1)).query(points)[1], return_inverse=True
+        )[1]
+        self._groups = sparse.csr_array((self._volumes, (owners, np.arange(len(points)))))
+        self.stiffness: Floats = sum((g.T * self._volumes) @ g for g in self._gradients)  # type: ignore[assignment]
+        self.at_rest = self.moments(cage.vertices)
+
+    def moments(self, shape: Floats) -> Floats:
+        """(3 × groups, v): times a pose, these give each group's Σ volume Fᵀ G Q."""
+        kept = self._gradients @ ((shape - self._cage.centre) / self._cage.size)
+        return np.concatenate(
+            [
+                self._groups @ np.einsum("as,asv->sv", f, self._gradients)
+                for f in kept.transpose(2, 0, 1)
+            ]
+        )
+
+
+def _spread(points: Floats, cage: RestCage) -> Floats:
+    """Evenly spaced ones among the points, up to about eight for each of the cage's vertices."""
+    size = cage.size / 200
+    while len(points) > max(8 * len(cage.vertices), 500):
+        cells = (
+            np.rint((points - cage.centre) / size).astype(int) @ [1, 2**10, 2**20][: cage.dimension]
+        )
+        points, size = points[np.unique(cells, return_index=True)[1]], 1.3 * size
+    return points
+
+
+class RigidFit:
+    """For one choice of points and pins, and any number of targets and starts.
+
+    It keeps the `shape` of a pose, by default that of the rest cage.
+    """
+
+    def __init__(
+        self,
+        bound: BoundModel,
+        rigidity: Rigidity,
+        indices: Ints,
+        pinned: Ints,
+        shape: Floats | None = None,
+    ) -> None:
+        self.bound, self.rigidity, self.indices, self.pinned = bound, rigidity, indices, pinned
+        self._free = free = free_vertices(bound.cage, pinned)
+        self._moments = rigidity.at_rest if shape is None else rigidity.moments(shape)
+        self._targets = Targets(bound, indices)
+        self._rows, self._slack = self._targets.rows, _SLACK * len(indices)
+        if rigidity.method != bound.setup.method:
+            rows = np.empty((len(bound.cage.vertices), len(indices)))
+            Weights(bound.cage, rigidity.method, bound.setup.points[indices]).fill(rows)
+            self._rows = self._targets.shares * rows.T
+            self._slack *= 30  # a stand-in gets fine detail wrong
+        if len(free) and len(indices):
+            self._factor(rigidity.stiffness[free], self._rows[:, free])
+
+    def _factor(self, stiffness: Floats, rows: Floats) -> None:
+        """A step is `_yielding` @ forces + `_following` @ `_sensing` @ misses."""
+        own = stiffness[:, self._free]
+        own = own + 1e-7 * own.diagonal().mean() * np.eye(len(own)) + 1e-12 * np.eye(len(own))
+        inverse = cho_solve(cho_factor(own), np.eye(len(own)))
+        root = np.linalg.cholesky((inverse + inverse.T) / 2)
+        u, sigma, vt = np.linalg.svd(rows @ root, full_matrices=False)
+        # What the cage can do with ease is done exactly. The rest is a compromise.
+        slack = self._slack * (sigma**2 < 10 * self._slack)
+        self._following, self._sensing = root @ vt.T * (sigma / (sigma**2 + slack)), u.T
+        self._exact = len(sigma) == len(rows) and not slack.any()
+        self._sensed = u.T @ rows
+        self._yielding = inverse - self._following @ (self._sensed @ inverse)
+        self._turning = self._yielding @ self._moments.T[self._free]
+        self._stiffness = stiffness
+
+    def __call__(self, targets: Floats, start: Pose, normals: Normals) -> Floats:
+        if not len(self._free) or not len(self.indices):
+            return start.vertices.copy()
+        linear, pose = self.rigidity.method == self.bound.setup.method, start
+        misses = self._targets.misses(targets, pose, normals)
+        for _ in range(1 if linear else 2):
+            pose = pose._replace(vertices=self._relaxed(misses, pose.vertices))
+            misses = misses if linear else self._targets.misses(targets, pose, normals)
+        if linear or not self._exact:
+            return pose.vertices
+        return fit(self.bound, self.indices, targets, self.pinned, pose, normals)
+
+    def _relaxed(self, misses: Floats, start: Floats) -> Floats:
+        cage, free, n = self.bound.cage, self._free, start.shape[1]
+        local, own = (start - cage.centre) / cage.size, self._stiffness[:, free]
+        forces, moments = self._stiffness @ local, np.ascontiguousarray(self._moments[:, free])
+        sensed, at_start = self._sensing @ misses / cage.size, self._moments @ local
+        fixed = self._following @ sensed - self._yielding @ forces
+
+        def improved(move: Floats) -> tuple[Floats, float]:
+            covariances = (at_start + moments @ move).reshape(n, -1, n).swapaxes(1, 2)
+            turns = nearest_rotations(covariances)
+            energy = np.vdot(move, own @ move + 2 * forces) - 2 * np.sum(turns * covariances)
+            if not self._exact:
+                energy += np.sum((sensed - self._sensed @ move) ** 2) / self._slack
+            return fixed + self._turning @ turns.swapaxes(1, 2).reshape(-1, n), energy
+
+        moves = np.zeros_like(start)
+        moves[free] = cage.size * _fixed_point(improved, improved(0 * fixed)[0])
+        return start + moves[cage.topology.merged]
+
+
+def _fixed_point(improved: Callable[[Floats], tuple[Floats, float]], x: Floats) -> Floats:
+    """`improved` gives a better x, and this one's energy. A leap that raises that is undone."""
+    results: list[Floats] = []
+    changes: list[Floats] = []
+    safe, lowest = x, np.inf
+    for _ in range(_ROUNDS):
+        better, energy = improved(x)
+        if energy > lowest and len(results) > 1:
+            x, results, changes = safe, [], []
+            continue
+        safe, lowest = better, energy
+        if np.abs(better - x).max() <= _SETTLED * np.abs(better).max() + 1e-7:
+            break
+        results = [*results[-_MEMORY:], better.ravel()]
+        changes = [*changes[-_MEMORY:], (better - x).ravel()]
+        rows = np.array(changes)
+        products = rows @ rows.T
+        mix = np.linalg.solve(products + 1e-9 * np.diag(products.diagonal()), np.ones(len(rows)))
+        x = (mix / mix.sum() @ np.array(results)).reshape(x.shape)
+    return safe

@@ -1,0 +1,93 @@
+"""A notebook's cell, run by a real Jupyter server and dragged in a real browser."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import mvdeform as mv
+from mvdeform.jobs.demo import demo_files
+
+from common import needs_drawing
+
+MODEL, CAGE, _ = demo_files("fish")
+CODE = f"from mvdeform import viewer\npose = viewer.view({str(MODEL)!r}, {str(CAGE)!r}, output='.')"
+
+
+@pytest.fixture
+def address(tmp_path):
+    cell = {
+        "cell_type": "code",
+        "source": CODE,
+        "metadata": {},
+        "outputs": [],
+        "execution_count": None,
+    }
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    book = {"cells": [cell], "metadata": kernel, "nbformat": 4, "nbformat_minor": 4}
+    (tmp_path / "a.ipynb").write_text(json.dumps(book))
+    command = [
+        sys.executable,
+        "-m",
+        "notebook",
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--port=0",
+    ]
+    command += ["--JupyterNotebookApp.news_url=None", "--LabApp.extension_manager=readonly"]
+    folders = {
+        f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("CONFIG", "DATA", "RUNTIME")
+    }
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        env=os.environ | folders | {"DISPLAY": ""},
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as server:
+        found = next(
+            filter(
+                None, (re.search(r"(http://127\S+)/tree(\?\S+)", line) for line in server.stderr)
+            )
+        )
+        yield f"{found[1]}/notebooks/a.ipynb{found[2]}"
+        server.terminate()
+
+
+def test_the_model_is_dragged_and_saved(request, tmp_path):
+    needs_drawing()
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 1300, "height": 1100})
+        page.set_default_timeout(120_000)
+        page.goto(request.getfixturevalue("address"))
+        page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
+        page.locator(".jp-CodeCell .cm-content").first.click()
+        page.keyboard.press("Control+Enter")
+        page.frame_locator("iframe").locator("img[src^=blob]").wait_for()
+        page.wait_for_timeout(2000)
+        box = page.locator("iframe").bounding_box()
+        x, y = box["x"] + 0.55 * box["width"], box["y"] + 0.5 * box["height"]
+        page.mouse.move(x, y)
+        page.mouse.down()
+        for step in range(1, 9):
+            page.mouse.move(x, y - 10 * step)
+            page.wait_for_timeout(300)
+        page.mouse.up()
+        page.wait_for_timeout(1000)
+        page.get_by_role("button", name="Save", exact=True).click()
+        for _ in range(300):
+            page.wait_for_timeout(200)
+            if (tmp_path / "fish_deformed.ply").exists():
+                break
+        page.screenshot(path=tmp_path / "page.png")
+    lift = mv.Cage.load(tmp_path / "fish_pose.obj").vertices - mv.Cage.load(CAGE).vertices
+    assert lift[:, 2].max() > 0.1

@@ -1,6 +1,5 @@
 """Binding a model to a cage once, and posing it many times."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -9,11 +8,11 @@ from numpy.typing import ArrayLike
 from ..core import binding_file
 from ..core.arrays import Floats, Ints, as_floats, as_points, frozen
 from ..core.binding import bind_points, refuse_other_model
+from ..core.bound import BoundModel
 from ..core.cache import Cache
 from ..core.coordinates import has_normal_control
 from ..core.files import PathLike
 from ..core.kernels.threads import Progress
-from ..core.matrix import BoundModel
 from ..core.pose import motion_of
 from ..core.pullback import pullback
 from ..errors import Error, byte_size, counted, warn
@@ -43,7 +42,7 @@ class Binding:
 
     def __init__(self, core: BoundModel, cage: Cage | None = None) -> None:
         frozen(core.setup.points)
-        self.core = replace(core, matrix=frozen(core.matrix.view()))
+        self.core = core
         self._cage = cage or public_cage(core.cage)
         self._last_fit: RigidFit | None = None
 
@@ -62,7 +61,7 @@ class Binding:
 
     @property
     def weights(self) -> Floats:
-        """(points, cage vertices), read-only. With a falloff or mask it is built when asked for."""
+        """(points, cage vertices), read-only. Unless stored whole, it is built on demand."""
         return frozen(self.core.columns(slice(len(self.cage.vertices))).T)
 
     @property
@@ -189,11 +188,10 @@ class Binding:
         return Binding, (self.core,)
 
     def __repr__(self) -> str:
-        matrix = self.core.matrix
         return (
             f"<Binding of {counted(len(self.points), 'point')} to "
             f"{counted(len(self.cage.vertices), 'cage vertex', 'cage vertices')}: "
-            f"{self.method}, {matrix.dtype}, {byte_size(matrix.nbytes)}>"
+            f"{self.method}, {self.core.dtype}, {byte_size(self.core.matrix.nbytes)}>"
         )
 
 
@@ -207,6 +205,7 @@ def bind(
     *,
     falloff: float | None = None,
     mask: MaskLike = None,
+    tolerance: float = 0,
 ) -> Binding:
     """Compute the model's coordinates in the cage.
 
@@ -216,12 +215,15 @@ def bind(
 
     With a `falloff` the cage is local: outside it, the motion fades to nothing at that distance.
     `mask` scales each point's motion by a number from 0 to 1. It may name a set in the model.
+
+    A `tolerance` makes the matrix compact. No point is then further off than that share of the
+    largest motion of a cage vertex away from the pose's best affine fit.
     """
     if dtype is None or dtype not in ("float32", "float64", np.float32, np.float64, float):
         raise Error(f"dtype must be 'float32' or 'float64', not {dtype!r}.")
     cage, store = as_cage(cage), Cache(None if cache is True else cache) if cache else None
     opened = OpenModel(model)
-    setup = opened.setup(cage.core, method, falloff, mask)
+    setup = opened.setup(cage.core, method, falloff, mask, tolerance)
     if np.dtype(dtype) == np.float32 and (detail := opened.detail):
         detail.warn_of_float32_matrix(cage.core.size, 'Bind with dtype="float64".')
     for doubt in opened.doubts(setup):

@@ -25,6 +25,7 @@ from .inputs import (
     as_cage,
     as_pose,
     checked_motion,
+    is_dask,
     is_pyvista,
     is_trimesh,
 )
@@ -44,18 +45,21 @@ def deform(  # type: ignore[overload-overlap]
     model: _Mesh, cage: CageLike, posed: list[MeshLike] | list[str],
     method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
     progress: Progress | None = ..., *, falloff: float | None = ..., mask: MaskLike = ...,
+    tolerance: float = ...,
 ) -> list[_Mesh]: ...
 @overload
 def deform(
     model: _Mesh, cage: CageLike, posed: PoseLike,
     method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
     progress: Progress | None = ..., *, falloff: float | None = ..., mask: MaskLike = ...,
+    tolerance: float = ...,
 ) -> _Mesh: ...
 @overload
 def deform(
     model: PathLike | Cage | ArrayLike, cage: CageLike, posed: PoseLike,
     method: MethodName = ..., normals: NormalsLike = ..., normal_offsets: ArrayLike | None = ...,
     progress: Progress | None = ..., *, falloff: float | None = ..., mask: MaskLike = ...,
+    tolerance: float = ...,
 ) -> Floats: ...
 # fmt: on
 
@@ -71,18 +75,26 @@ def deform(
     *,
     falloff: float | None = None,
     mask: MaskLike = None,
+    tolerance: float = 0,
 ) -> object:
     """Move the model as the cage moves to its pose, in blocks of points and in float64.
 
     Returns the kind it was given: a new Trimesh or PyVista data set with its attributes (a list of
-    them for frames), or an array for an array or a path. The rest is as in `bind` and
-    `Binding.deform`.
+    them for frames), a lazy Dask array, or an array for an array or a path. A `tolerance` speeds
+    up mean value on large cages. The rest is as in `bind` and `Binding.deform`.
     """
     core = as_cage(cage).core
     pose = as_pose(core, posed, normal_offsets)
     motion = checked_motion(core, method, pose, normals, posed)
+    if is_dask(model):
+        from .lazy import lazily_deformed
+
+        blank = OpenModel(np.zeros((0, core.dimension))).setup(
+            core, method, falloff, None, tolerance
+        )
+        return lazily_deformed(model, blank, motion, mask)
     opened = OpenModel(model)
-    setup = opened.setup(core, method, falloff, mask)
+    setup = opened.setup(core, method, falloff, mask, tolerance)
     for doubt in opened.doubts(setup):
         warn(doubt)
     frames, outside = setup.deform(motion, progress)

@@ -61,6 +61,10 @@ def is_pyvista(value: object) -> "TypeGuard[DataSet]":
     return _is_instance(value, "pyvista", "DataSet")
 
 
+def is_dask(value: object) -> bool:
+    return _is_instance(value, "dask.array", "Array")
+
+
 def is_mesh(value: object) -> bool:
     return is_path(value) or isinstance(value, Cage) or is_trimesh(value) or is_pyvista(value)
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..caging.doubts import model_doubts
-from ..core.arrays import Floats, Ints, as_points, present
+from ..core.arrays import Floats, Ints, as_points, lengths, present
 from ..core.cage import RestCage
 from ..core.detail import Detail
 from ..core.polygons import NO_FACES, Polygons
 from ..core.pose import Motion
 from ..core.reach import checked_falloff, checked_mask, reach_of
-from ..core.setup import Setup
+from ..core.setup import Setup, checked_tolerance
 from ..errors import Error
 from .effects import PoseEffect
 from .inputs import (
@@ -92,14 +92,33 @@ class OpenModel:
         return np.ascontiguousarray(self.points[:, :2])
 
     def setup(
-        self, cage: RestCage, method: str, falloff: float | None = None, mask: MaskLike = None
+        self,
+        cage: RestCage,
+        method: str,
+        falloff: float | None = None,
+        mask: MaskLike = None,
+        tolerance: float = 0,
     ) -> Setup:
         points, falloff = self.points_for(cage), checked_falloff(falloff)
-        return Setup(cage, method, points, reach_of(cage, points, falloff, self.mask(mask)))
+        return Setup(
+            cage,
+            method,
+            points,
+            reach_of(cage, points, falloff, self.mask(mask)),
+            checked_tolerance(tolerance),
+        )
 
     def doubts(self, setup: Setup) -> list[str]:
         """A local cage is meant to be small, and arrays are as a program meant them."""
-        return model_doubts(setup.cage, setup.points) if self.file and not setup.reach else []
+        doubts = model_doubts(setup.cage, setup.points) if self.file and not setup.reach else []
+        if setup.tolerance and self.cells and (detail := self.detail) and len(detail.edges):
+            shortest = lengths(np.subtract(*self.points[detail.edges.T])).min() / setup.cage.size
+            if shortest < 0.1 * setup.tolerance:
+                doubts.append(
+                    f"The thinnest cells are {shortest:.1g} of the cage's size, so the "
+                    "tolerance may spoil them. Lower it."
+                )
+        return doubts
 
     def effect(self, setup: Setup, motion: Motion, moved: Floats | None = None) -> PoseEffect:
         flat = bool(self.file and self.file.planar) or (

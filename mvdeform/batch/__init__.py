@@ -64,9 +64,15 @@ def run(
     for number, plan in plans.items():
         job = plan.job
         source = identity(job.cage or job.binding or "")
-        groups[identity(job.model), source, plan.method, job.dtype, job.falloff, str(job.mask)][
-            number
-        ] = plan
+        groups[
+            identity(job.model),
+            source,
+            plan.method,
+            job.dtype,
+            job.falloff,
+            job.tolerance,
+            str(job.mask),
+        ][number] = plan
     tasks = [Task(group, cache, force) for group in groups.values()]
     if scheduler:
         outcomes = on_cluster(tasks, scheduler)

@@ -27,7 +27,7 @@ _TYPES: dict[str, tuple[Any, str]] = {
     "poses": (str | list, "a text in quotes or a list of them"),
     "turning": (bool, "true or false"),
     "frames": (int, "a whole number"),
-    **dict.fromkeys(("fps", "falloff"), (int | float, "a number")),
+    **dict.fromkeys(("fps", "falloff", "tolerance"), (int | float, "a number")),
 }
 
 

@@ -38,6 +38,7 @@ class Stamps:
         if job.falloff is not None or job.mask:
             mask = job.mask and (self._digest_of(os.fspath(job.mask)) or job.mask)
             settings += (job.falloff, mask)
+        settings += (job.tolerance,) if job.tolerance else ()
         self._inputs = {}
         for output in plan.outputs:
             digest = hashlib.sha256(repr(settings).encode())

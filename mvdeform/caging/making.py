@@ -10,6 +10,7 @@ from ..core.polygons import Polygons
 from ..core.triangulation import triangulate
 from ..errors import Error, counted, warn
 from .lattice import lattice_surface
+from .symmetry import Placing
 
 _THINNEST_BOX = 1e-3  # of the model's size
 
@@ -24,23 +25,17 @@ def cage_around(
 ) -> RestCage:
     if (missing := np.isnan(points[:, 0])).any():  # they are in no face, so any point may stand in
         points = np.where(missing[:, None], points[missing.argmin()], points)
-    if not (size := diagonal(points)):
+    if not diagonal(points):
         raise Error("The model has no extent, so there is nothing to put a cage around.")
     if box is not None:
         return box_cage(points, box, margin)
 
-    from .symmetry import mirror_plane
     from .wrapping import wrap
 
-    centre = (points.min(axis=0) + points.max(axis=0)) / 2
     triangles = triangulate(points, polygons) if polygons else np.zeros((0, 3), dtype=int)
-    axes, zero, turn = "xyz" if symmetry == "auto" else symmetry, -centre / size, 0
-    if plane := axes and mirror_plane((points - centre) / size, triangles, zero, axes):
-        turn = plane[0]  # to make that axis x
-        centre[turn] *= plane[1] != zero[turn]
-    local = np.roll((points - centre) / size, -turn, axis=1)
-    if cage := wrap(local, triangles, faces, margin, bool(plane)):
-        return RestCage(centre + size * np.roll(cage.vertices, turn, axis=1), cage.polygons)
+    placing = Placing.of(points, triangles, symmetry)
+    if cage := wrap(placing.local(points), triangles, faces, margin, placing.symmetric):
+        return placing.restored(cage)
     warn(f"{faces} faces cannot follow this model, so its cage is a box. Ask for more faces.")
     return box_cage(points, 1, max(margin, _THINNEST_BOX))
 

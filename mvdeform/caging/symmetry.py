@@ -1,17 +1,19 @@
-"""Finding a model's mirror plane, and keeping a mesh symmetric about the plane x = 0."""
+"""Finding a model's mirror plane, and keeping a mesh symmetric about x = 0. NumPy alone."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, diagonal, lengths
+from ..core.cage import RestCage
 from .voxels import surface_samples, thinned
 
 FLIP = np.array([-1.0, 1.0, 1.0])
 _MISMATCH = 0.011  # of the diagonal: each side may be half a percent off their mean
-_NEAR_ZERO = 0.005
+_NEAR_ZERO, _CELL = 0.005, 0.004
 
 
-def mirror_plane(
+def _mirror_plane(
     points: Floats, triangles: Ints, zero: Floats, axes: str
 ) -> tuple[int, float] | None:
     """The first of these axes that has a mirror plane, and the plane's place. One axis always has.
@@ -19,16 +21,48 @@ def mirror_plane(
     The model is centred, and its box has the diagonal 1. A plane near the origin of the user's
     coordinates, `zero`, goes through it.
     """
-    tree = KDTree(surface_samples(points, triangles, 0.006), balanced_tree=False)
-    probes = thinned(points, 0.01)
+    solid = np.zeros((round(1.2 / _CELL),) * 3, dtype=bool)
+    solid[_cells(surface_samples(points, triangles, 0.006))] = True
+    ball = (np.indices((7, 7, 7)).reshape(3, -1).T - 3) * _CELL
+    probes, ball = thinned(points, 0.01), ball[lengths(ball) < _MISMATCH + _CELL / 3]
     for axis in map("xyz".index, axes):
         if len(axes) > 1 and np.ptp(points[:, axis]) < 2 * _MISMATCH:
             continue  # a sheet's own plane
         for place in [float(zero[axis])] * bool(abs(zero[axis]) < _NEAR_ZERO) + [0.0]:
             images = np.where(np.arange(3) == axis, 2 * place - probes, probes)
-            if len(axes) == 1 or np.max(tree.query(images, 1, 0, 2, _MISMATCH)[0]) < _MISMATCH:
+            if len(axes) == 1 or solid[_cells(images + ball[:, None])].any(axis=0).all():
                 return axis, place
     return None
+
+
+class Placing(NamedTuple):
+    """Where a model is centred with the diagonal 1, and any mirror plane is x = 0."""
+
+    centre: Floats
+    size: float
+    axis: int
+    symmetric: bool
+
+    @classmethod
+    def of(cls, points: Floats, triangles: Ints, symmetry: str | None) -> "Placing":
+        centre, size = (points.min(axis=0) + points.max(axis=0)) / 2, diagonal(points)
+        axes, zero = "xyz" if symmetry == "auto" else symmetry, -centre / size
+        if not (plane := axes and _mirror_plane((points - centre) / size, triangles, zero, axes)):
+            return cls(centre, size, 0, False)
+        centre[plane[0]] *= plane[1] != zero[plane[0]]
+        return cls(centre, size, plane[0], True)
+
+    def local(self, points: Floats) -> Floats:
+        return np.roll((points - self.centre) / self.size, -self.axis, axis=1)
+
+    def restored(self, cage: RestCage) -> RestCage:
+        return RestCage(
+            self.centre + self.size * np.roll(cage.vertices, self.axis, 1), cage.polygons
+        )
+
+
+def _cells(points: Floats) -> tuple[Ints, ...]:
+    return tuple(np.moveaxis((points + 0.6) / _CELL, -1, 0).astype(int))
 
 
 class Mirror:

@@ -31,6 +31,15 @@ DtypeOption = Annotated[
 ]
 
 
+ToleranceOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="T",
+        help="Save memory and time for an error of this share of the cage's bend, like 0.001.",
+    ),
+]
+
+
 def deform(
     context: typer.Context,
     model: ModelPath,
@@ -93,6 +102,7 @@ def deform(
     ] = 24,
     falloff: FalloffOption = None,
     mask: MaskOption = None,
+    tolerance: ToleranceOption = None,
     dtype: DtypeOption = None,
     no_cache: NoCache = False,
 ) -> None:
@@ -119,6 +129,7 @@ def deform(
         falloff=falloff,
         mask=mask,
         turning=turning,
+        tolerance=tolerance,
     )
     plan = Plan(job)
     source = Model(plan, not no_cache, progress_bar)
@@ -140,6 +151,7 @@ def bind(
     method: MethodOption = None,
     falloff: FalloffOption = None,
     mask: MaskOption = None,
+    tolerance: ToleranceOption = None,
     dtype: DtypeOption = None,
 ) -> None:
     """Compute a model's coordinates in its cage, and save them for `deform --binding`."""
@@ -148,7 +160,7 @@ def bind(
     core, opened, method = Cage.load(cage).core, OpenModel(model), method or "mean-value"
     assert opened.file
     refuse_overwriting([output], [model, cage, mask or model, *opened.file.side_files()])
-    setup = opened.setup(core, method, falloff, mask)
+    setup = opened.setup(core, method, falloff, mask, tolerance or 0)
     precision = matrix_type(opened.file, core, dtype and dtype.value)
     for doubt in opened.doubts(setup):
         warn(doubt)

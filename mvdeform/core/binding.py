@@ -9,12 +9,14 @@ from numpy.typing import DTypeLike
 from ..errors import Error, byte_size
 from . import binding_file
 from .arrays import Floats, lengths
+from .bound import BoundModel
 from .cache import Cache, content_key
 from .files import FileError, PathLike, explained
 from .kernels.threads import Progress
-from .matrix import BoundModel
+from .matrix import Dense
 from .memory import fits_in_memory
 from .setup import Setup
+from .tiles import compressed
 from .weights import Weights
 
 _SAME_MODEL = 1e-6  # of the cage's size: the same model may have been through float32
@@ -35,8 +37,12 @@ def bind_points(
         if progress:
             progress(len(moving.points), len(moving.points))
     else:
-        matrix = _allocate(shapes.matrix)
-        bound = replace(shapes, outside=weights.fill(matrix, progress), matrix=matrix)
+        if setup.tolerance:
+            tiles, outside = compressed(weights, setup.tolerance, dtype, progress)
+            bound = replace(shapes, outside=outside, matrix=tiles)
+        else:
+            matrix = _allocate(shapes.matrix.values)
+            bound = replace(shapes, outside=weights.fill(matrix, progress), matrix=Dense(matrix))
         if cache:
             cache.put(key, replace(bound, setup=moving))
     setup.warn_of_misses(bound.outside)
@@ -46,10 +52,13 @@ def bind_points(
 def bind_to_file(
     setup: Setup, path: PathLike, dtype: DTypeLike = "float32", progress: Progress | None = None
 ) -> None:
-    """Without holding the matrix in memory."""
+    """Without holding a dense matrix in memory."""
+    if setup.tolerance:
+        binding_file.save(path, bind_points(setup, dtype, None, progress))
+        return
     shapes, weights = _prepare(setup, dtype)
     with binding_file.creating(path, shapes) as bound:
-        bound.outside[:] = weights.fill(bound.matrix, progress)
+        bound.outside[:] = weights.fill(bound.matrix.values, progress)
     setup.warn_of_misses(bound.outside)
 
 
@@ -68,7 +77,7 @@ def _prepare(setup: Setup, dtype: DTypeLike) -> tuple[BoundModel, Weights]:
     setup = replace(setup, points=np.array(setup.points, order="C"))
     weights, count = setup.weights(exact=np.dtype(dtype) == np.float64), len(setup.moving)
     matrix = np.broadcast_to(np.zeros((), dtype), (weights.control_count, count))
-    return BoundModel(setup, np.broadcast_to(np.False_, count), matrix), weights
+    return BoundModel(setup, np.broadcast_to(np.False_, count), Dense(matrix)), weights
 
 
 def _allocate(like: Floats) -> Floats:

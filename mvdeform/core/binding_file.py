@@ -19,14 +19,16 @@ from numpy.typing import DTypeLike
 
 from ..errors import Error, byte_size
 from .arrays import Floats
+from .bound import BoundModel
 from .cage import RestCage
 from .coordinates import has_normal_control
 from .files import PathLike, explained, replacing
-from .matrix import BoundModel
+from .matrix import Dense
 from .memory import fits_in_memory
 from .polygons import Polygons
 from .reach import Reach
 from .setup import Setup
+from .tiles import Tiles
 
 VERSION = 2
 _MAGIC = b"\x89MVD\r\n\x1a\n"
@@ -43,17 +45,21 @@ _TYPES = {
     "mask": ("<f8",),
     "shares": ("<f8",),
     "outside": ("|b1",),
+    "order": ("<i4",),
+    "ranks": ("<i4",),
+    "factors": ("<i2",),
     "matrix": ("<f4", "<f8"),
 }
+_TILES = ("order", "ranks", "factors")
 
 
 def save(path: PathLike, bound: BoundModel) -> None:
     with replacing(path) as partial, open(partial, "w+b") as file:
         offsets = _write_front(file, bound)
         file.seek(offsets["matrix"])
-        for row in bound.matrix:
+        for row in bound.matrix.values:
             file.write(row.astype(row.dtype.newbyteorder("<"), copy=False).data)
-        _write_trailer(file, offsets, bound.matrix)
+        _write_trailer(file, offsets, bound.matrix.values)
 
 
 @contextmanager
@@ -65,9 +71,11 @@ def creating(path: PathLike, shapes: BoundModel) -> Iterator[BoundModel]:
     with replacing(path) as partial, open(partial, "w+b") as file:
         offsets = _write_front(file, shapes)
         matrix = mapped_array(
-            file, partial.parent, offsets["matrix"], shapes.matrix.shape, shapes.matrix.dtype
+            file, partial.parent, offsets["matrix"], shapes.matrix.shape, shapes.dtype
         )
-        bound = replace(shapes, outside=np.zeros(len(shapes.outside), dtype=bool), matrix=matrix)
+        bound = replace(
+            shapes, outside=np.zeros(len(shapes.outside), dtype=bool), matrix=Dense(matrix)
+        )
         yield bound
         file.seek(offsets["outside"])
         file.write(bound.outside.tobytes())
@@ -91,7 +99,7 @@ def mapped_array(
 
 def _write_front(file: BinaryIO, bound: BoundModel) -> dict[str, int]:
     """Write all that comes before the matrix, and return where each array starts."""
-    cage, reach = bound.cage, bound.setup.reach
+    cage, reach, tolerance = bound.cage, bound.setup.reach, bound.setup.tolerance
     arrays: dict[str, np.ndarray] = {
         "vertices": cage.vertices,
         "face_indices": cage.polygons.indices.astype("<i8"),
@@ -102,12 +110,17 @@ def _write_front(file: BinaryIO, bound: BoundModel) -> dict[str, int]:
         **({"mask": reach.mask} if reach and reach.mask is not None else {}),
         **({"shares": reach.shares} if reach else {}),
         "outside": bound.outside,
-        "matrix": bound.matrix,
+        **{name: getattr(bound.matrix, name) for name in _TILES if tolerance},
+        "matrix": bound.matrix.values,
     }
     layout = {name: (a.dtype.newbyteorder("<").str, a.shape) for name, a in arrays.items()}
-    settings = {"method": bound.setup.method} | ({"falloff": reach.falloff} if reach else {})
+    settings: dict[str, object] = {"method": bound.setup.method}
+    settings |= {"falloff": reach.falloff} if reach else {}
+    settings |= {"tolerance": tolerance} if tolerance else {}
     header = json.dumps({**settings, "arrays": layout}).encode()
-    version = 2 if reach else 1  # the oldest that will do, so that more releases read it
+    version = (
+        2 if reach or tolerance else 1
+    )  # the oldest that will do, so that more releases read it
     file.write(_PREFIX.pack(_MAGIC, version, len(header)) + header)
     offsets, _ = _offsets(len(header), layout)
     for name in list(arrays)[:-1]:
@@ -131,7 +144,7 @@ def _offsets(
 ) -> tuple[dict[str, int], int]:
     offsets, end = {}, _PREFIX.size + header_length
     for name in _TYPES:
-        if name in Reach._fields and name not in layout:
+        if name in (*Reach._fields, *_TILES) and name not in layout:
             continue
         dtype, shape = layout[name]
         if dtype not in _TYPES[name] or not all(isinstance(n, int) and n >= 0 for n in shape):
@@ -195,13 +208,18 @@ def load(path: PathLike, verify: bool) -> BoundModel:
     reach = None
     if "rows" in arrays:
         reach = Reach(header["falloff"], arrays["rows"], arrays.get("mask"), arrays["shares"])
-    setup = Setup(cage, header["method"], arrays["points"], reach)
+    setup = Setup(cage, header["method"], arrays["points"], reach, header.get("tolerance", 0.0))
+    matrix: Dense | Tiles = Dense(arrays["matrix"])
+    if setup.tolerance:
+        matrix = Tiles(arrays["order"], arrays["ranks"], arrays["factors"], arrays["matrix"])
     controls = len(cage.vertices) + has_normal_control(setup.method) * len(arrays["triangles"])
-    if arrays["matrix"].shape != (controls, len(setup.moving)) or not np.array_equal(
-        arrays["triangles"], cage.topology.corners
+    if (
+        matrix.shape != (controls, len(setup.moving))
+        or (isinstance(matrix, Tiles) and not matrix.is_whole())
+        or not np.array_equal(arrays["triangles"], cage.topology.corners)
     ):
         raise _damaged(path, "damaged: its matrix does not fit its cage")
-    return BoundModel(setup, arrays["outside"], arrays["matrix"])
+    return BoundModel(setup, arrays["outside"], matrix)
 
 
 def _damaged(path: PathLike, state: str) -> Error:

@@ -16,9 +16,9 @@ from numpy.typing import DTypeLike
 
 from ..errors import Error, warn
 from . import binding_file
+from .bound import BoundModel
 from .coordinates import KERNEL_VERSION
 from .files import PARTIAL_PREFIX, FileError, PathLike
-from .matrix import BoundModel
 from .setup import Setup
 
 _DEFAULT_GIGABYTES = 4.0
@@ -50,6 +50,7 @@ def content_key(setup: Setup, dtype: DTypeLike) -> str:
     arrays = (setup.points, setup.cage.vertices, polygons.indices, polygons.sizes)
     shapes = [array.shape for array in arrays]
     digest = hashlib.sha256(f"{KERNEL_VERSION} {setup.method} {np.dtype(dtype)} {shapes}".encode())
+    digest.update(repr(setup.tolerance).encode() if setup.tolerance else b"")
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()[:40]
@@ -71,7 +72,7 @@ class Cache:
             found = binding_file.load(self.path(key), verify=True)
         except Error:
             return None
-        if content_key(found.setup, found.matrix.dtype) != key:
+        if content_key(found.setup, found.dtype) != key:
             return None
         with suppress(OSError):
             os.utime(self.path(key))

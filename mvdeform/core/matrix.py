@@ -1,17 +1,14 @@
-"""A model's stored matrix, and applying it to poses."""
+"""The dense matrix, and applying it to poses."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .arrays import Bools, Floats, Ints, frozen
-from .cage import RestCage
+from .arrays import Floats, Ints, frozen
 from .kernels.backend import Kernel, requested_backend
 from .kernels.threads import run_blocks, thread_count
-from .memory import fits_in_memory
-from .pose import Motion
-from .setup import Setup
+from .pose import Motion, affine_rows
 
 _NUMPY_SECONDS = 1e-9  # for one entry of the matrix
 _SMALL = 2**21  # entries, below which NumPy takes about a millisecond
@@ -23,74 +20,45 @@ _POSE_RUN, _FRAMES_RUN = 16400, 4112
 
 
 @dataclass(frozen=True, eq=False)
-class BoundModel:
-    """All that a binding consists of."""
-
-    setup: Setup
-    outside: Bools  # for each of the k moving points
-    matrix: Floats  # (controls, k), without their shares: a control's weights lie together
-    _borrowed: list[tuple[Ints, Floats]] = field(default_factory=list, init=False, repr=False)
+class Dense:
+    values: Floats  # (controls, points): a control's weights lie together
 
     @property
-    def cage(self) -> RestCage:
-        return self.setup.cage
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
 
-    def deform(self, motion: Motion) -> Floats:
-        """(frames, n, 3)."""
-        moved = apply_matrix(frozen(self.matrix.view()), frozen(self.setup.moving.view()), motion)
-        if motion.borrowed is not None:
-            moved += self._borrowed_moves(motion, motion.borrowed)
-        return self.setup.spread(moved)
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes
 
     def columns(self, controls: Ints | slice) -> Floats:
-        """(controls, n): the weights of all points, with their shares."""
-        columns, reach = self.matrix[controls], self.setup.reach
-        if not reach:
-            return columns
-        result = np.zeros((len(columns), len(self.setup.points)), columns.dtype)
-        result[:, reach.rows] = columns * reach.shares.astype(columns.dtype)
-        return result
+        return self.values[controls]
 
-    def rows(self, indices: Ints) -> tuple[Floats, Floats]:
-        """These points' weights, (indices, controls) in float64, and their shares, (indices, 1)."""
-        if not (reach := self.setup.reach):
-            return self.matrix[:, indices].T.astype(np.float64), np.ones((len(indices), 1))
-        rows, shares = np.zeros((len(indices), len(self.matrix))), np.zeros((len(indices), 1))
-        moving = np.isin(indices := indices % len(self.setup.points), reach.rows)
-        own = np.searchsorted(reach.rows, indices[moving])
-        shares[moving, 0], rows[moving] = reach.shares[own], self.matrix[:, own].T
-        return shares * rows, shares
+    def rows(self, indices: Ints) -> Floats:
+        return self.values[:, indices].T.astype(np.float64)
 
-    def pulled(self, values: Floats) -> tuple[Floats, Floats]:
-        """(k, 3) values, summed by each control's weights, and by each of (x − centre, 1)."""
-        points, dtype, parts = self.setup.moving, self.matrix.dtype, {}
-        scale = 2.0 ** np.frexp(np.abs(values).max(initial=0))[1]  # float32 has a narrow range
+    def pulled(self, values: Floats) -> Floats:
+        """(points, 3) values, summed by each control's weights."""
+        kernel, sums = _PULLS[self.values.itemsize], {}
+        scale = (
+            2.0 ** np.frexp(max(values.max(initial=0), -values.min(initial=0)))[1]
+        )  # float32 has a narrow range
+        compiled = values.shape[1] == 3 and kernel.compiles(self.values.size * _NUMPY_SECONDS)
 
         def task(block: slice) -> None:
-            own, offsets = values[block], points[block] - self.cage.centre
-            if np.isnan(offsets[:, 0]).any():
-                own, offsets = np.where(np.isnan(offsets), 0, own), np.nan_to_num(offsets)
-            sums = self.matrix[:, block] @ (own / scale).astype(dtype)
-            parts[block.start] = np.r_[
-                scale * sums.astype(float), offsets.T @ own, np.ones((1, len(own))) @ own
-            ]
+            own = (values[block].T / scale).astype(self.values.dtype, order="C")
+            if compiled:
+                sums[block.start] = part = np.empty((len(self.values), 3))
+                kernel.run_compiled(frozen(self.values.view()), own, block.start, part)
+            else:
+                sums[block.start] = self.values[:, block] @ own.T
 
-        run_blocks(task, len(points), _FRAMES_RUN)
-        none = np.zeros((len(self.matrix) + points.shape[1] + 1, points.shape[1]))
-        total = sum((parts[start] for start in sorted(parts)), none)
-        return total[: len(self.matrix)], total[len(self.matrix) :]
+        run_blocks(task, len(values), _FRAMES_RUN)
+        none = np.zeros((len(self.values), values.shape[1]))
+        return scale * sum((sums[start] for start in sorted(sums)), none)
 
-    def _borrowed_moves(self, motion: Motion, offsets: Floats) -> Floats | float:
-        """The columns of the faces that last had offsets are kept, for drags and frames."""
-        wanted = np.flatnonzero(offsets.any(axis=(0, 2)))
-        faces, columns = self._borrowed[0] if self._borrowed else (wanted[:0], self.matrix[:0])
-        if not np.isin(wanted, faces).all():
-            weights = self.setup.weights()
-            if not fits_in_memory(len(wanted) * self.matrix[0].nbytes):
-                return weights.borrowed_moves(motion)
-            faces, columns = wanted, weights.borrowed_columns(wanted, self.matrix.dtype)
-            self._borrowed[:] = [(faces, columns)]
-        return (offsets[:, faces].swapaxes(1, 2).astype(columns.dtype) @ columns).swapaxes(1, 2)
+    def apply(self, points: Floats, motion: Motion) -> Floats:
+        return apply_matrix(frozen(self.values.view()), frozen(points.view()), motion)
 
 
 def apply_matrix(matrix: Floats, points: Floats, motion: Motion, small: int = _SMALL) -> Floats:
@@ -124,7 +92,7 @@ def _apply_compiled(
     kernel: Kernel, matrix: Floats, points: Floats, motion: Motion, result: Floats
 ) -> None:
     frames, controls = motion.residual.shape[:2]
-    affine = np.ascontiguousarray(np.concatenate([motion.linear, motion.shift[:, None]], axis=1))
+    affine = affine_rows(motion)
     residual = np.zeros((frames, controls + -controls % _GROUP, 3), matrix.dtype)
     residual[:, :controls] = motion.residual
     arguments = (
@@ -183,4 +151,18 @@ def _multiply(
                 moved[3 * i + 2] = pz + (tz + x * xz + y * yz + z * zz + zs[i])
 
 
+def _pull(matrix: Floats, values: Floats, first: int, sums: Floats) -> None:
+    """For numba. The values are (3, k), for the points from `first` on."""
+    xs, ys, zs, last = values[0], values[1], values[2], len(matrix) - 1
+    for row in range(0, len(matrix), 2):
+        wa, wb = matrix[row, first:], matrix[min(row + 1, last), first:]
+        ax = ay = az = bx = by = bz = matrix.dtype.type(0)
+        for i in range(len(xs)):
+            ax, ay, az = ax + wa[i] * xs[i], ay + wa[i] * ys[i], az + wa[i] * zs[i]
+            bx, by, bz = bx + wb[i] * xs[i], by + wb[i] * ys[i], bz + wb[i] * zs[i]
+        a, b = sums[row], sums[min(row + 1, last)]
+        a[0], a[1], a[2], b[0], b[1], b[2] = ax, ay, az, bx, by, bz
+
+
+_PULLS = {size: Kernel(_pull, f"pull{8 * size}", reorder=True) for size in (4, 8)}
 _KERNELS = {4: Kernel(_multiply, "multiply32"), 8: Kernel(_multiply, "multiply64")}

@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ..errors import Error
-from .arrays import Floats, area_vectors, lengths, signed_volume
+from .arrays import Floats, Ints, area_vectors, lengths, signed_volume
 from .cage import RestCage
 from .coordinates import has_normal_control, methods_with_normal_control
 from .polygons import Polygons
@@ -57,15 +57,21 @@ class Motion(NamedTuple):
         """The affine part of the displacement, (frames, n, 3)."""
         return (points - self.centre) @ self.linear + self.shift[:, None]
 
-    def frame(self, index: int) -> "Motion":
-        one = slice(index, index + 1)
+    def frame(self, index: int | Ints) -> "Motion":
+        """One frame, or several."""
+        one = np.atleast_1d(index)
         borrowed = None if self.borrowed is None else self.borrowed[one]
         parts = self.linear[one], self.shift[one], self.residual[one]
-        return Motion(self.centre, *parts, True, borrowed)
+        return Motion(self.centre, *parts, np.ndim(index) == 0, borrowed)
 
     def shaped(self, frames: Floats) -> Floats:
         """Drop the axis of frames if one pose was given."""
         return frames[0] if self.single else frames
+
+
+def affine_rows(motion: Motion) -> Floats:
+    """(frames, 4, 3): the linear part above the shift."""
+    return np.ascontiguousarray(np.concatenate([motion.linear, motion.shift[:, None]], axis=1))
 
 
 def motion_of(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .arrays import Floats
+from .bound import BoundModel
 from .cage import RestCage
-from .matrix import BoundModel
 from .pose import Normals, posed_normals, triangle_normals
 
 
@@ -14,7 +14,11 @@ def pullback(bound: BoundModel, gradients: Floats, posed: Floats, normals: Norma
     points = setup.moving
     if setup.reach:
         gradients = gradients[setup.rows] * setup.reach.shares[:, None]
-    by_control, by_affine = bound.pulled(gradients)
+    by_affine = _moments(points, cage, gradients)
+    if np.isnan(by_affine).any():  # points are missing
+        gradients = np.where(np.isnan(points), 0, gradients)
+        by_affine = _moments(np.nan_to_num(points), cage, gradients)
+    by_control = bound.matrix.pulled(gradients)
     used, basis, inverse = cage.affine_fit
     by_fit = (
         by_affine / np.r_[np.full(points.shape[1], cage.size), 1][:, None]
@@ -26,6 +30,19 @@ def pullback(bound: BoundModel, gradients: Floats, posed: Floats, normals: Norma
         result += np.einsum("vbaa->vb", normal_slopes(cage, by_normal.T, posed, normals))
     result[used] += by_control[used] + inverse.T @ by_fit
     return result
+
+
+def _moments(points: Floats, cage: RestCage, values: Floats) -> Floats:
+    """Σ (x − centre, 1)ᵀ value, in blocks that are too small to wake the threads of BLAS."""
+    centre = cage.centre
+    origin = centre * (np.abs(centre).max() > cage.size)  # from far away the sums would cancel
+    sums = np.zeros((len(centre) + 1, len(centre)))
+    for block in (slice(start, start + 8192) for start in range(0, len(points), 8192)):
+        own = points[block] - origin if origin.any() else points[block]
+        sums[:-1] += own.T @ values[block]
+        sums[-1] += np.ones(len(own)) @ values[block]
+    sums[:-1] -= np.outer(centre - origin, sums[-1])
+    return sums
 
 
 def normal_slopes(cage: RestCage, rows: Floats, posed: Floats, normals: Normals) -> Floats:

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 
 from ..errors import Error, counted, warn
 from .arrays import Bools, Floats, Ints
 from .cage import RestCage
+from .far_field import FarField
 from .kernels.threads import Progress
 from .pose import Motion
 from .reach import Reach, reach_of
@@ -23,6 +25,7 @@ class Setup:
     method: str
     points: Floats  # (n, 3) at rest
     reach: Reach | None = None  # None where all points follow in whole
+    tolerance: float = 0.0
 
     @property
     def falloff(self) -> float | None:
@@ -84,7 +87,13 @@ class Setup:
 
     def deform(self, motion: Motion, progress: Progress | None = None) -> tuple[Floats, Bools]:
         """The points, (frames, n, 3), and which of the moving ones are outside."""
-        moved, outside = self.weights().deform(motion, progress)
+        weights = self.weights()
+        quick = self.method == "mean-value" and FarField.pays(
+            weights, len(motion.residual), self.tolerance
+        )
+        moved, outside = (FarField(weights, self.tolerance) if quick else weights).deform(
+            motion, progress
+        )
         return self.spread(moved), outside
 
     def jacobians(self, motion: Motion) -> Floats:
@@ -119,3 +128,13 @@ class Setup:
                 "extrapolation. Enlarge the cage if the "
                 "result looks wrong there." + f" {LOCAL_REMEDY}" * (4 * count > len(outside))
             )
+
+
+def checked_tolerance(tolerance: object) -> float:
+    if isinstance(tolerance, bool) or not (
+        isinstance(tolerance, Real) and 0 <= float(tolerance) < 1
+    ):
+        raise Error(
+            f"The tolerance is a share from 0 up to below 1, such as 0.001, not {tolerance!r}."
+        )
+    return float(tolerance)

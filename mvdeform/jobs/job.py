@@ -31,6 +31,7 @@ class Job:
     falloff: float | None = None
     mask: PathLike | None = None  # a file, or a name in the model
     turning: bool = False
+    tolerance: float | None = None
 
     def _pose_list(self) -> Sequence[PathLike]:
         return [self.poses] if isinstance(self.poses, str | os.PathLike) else self.poses

@@ -15,10 +15,11 @@ from ..api.inputs import as_normals, as_pose
 from ..caging.doubts import mirror_doubts, pose_doubts
 from ..core import binding_file
 from ..core.arrays import Floats
+from ..core.bound import BoundModel
 from ..core.files import refuse_overwriting
-from ..core.matrix import BoundModel
 from ..core.pose import Motion, Pose, motion_of, saved_offsets
 from ..core.reach import checked_falloff
+from ..core.setup import checked_tolerance
 from ..errors import Error
 from ..formats.sequences import SEQUENCE_WRITERS
 from ..posing.timeline import Timeline
@@ -45,13 +46,17 @@ class Plan:
             raise Error(f"dtype must be 'float32' or 'float64', not {job.dtype!r}.")
         self.job = job
         stored = binding_file.load(job.binding, verify=False) if job.binding else None
-        if stored and job.dtype not in (None, stored.matrix.dtype.name):
-            raise Error(f"{job.binding} holds {stored.matrix.dtype}, not {job.dtype}. Bind again.")
-        if stored and job.falloff not in (None, stored.setup.falloff):
-            raise Error(
-                f"{job.binding} was bound with the falloff {stored.setup.falloff}, not "
-                f"{job.falloff}. Bind again."
-            )
+        if stored and job.dtype not in (None, stored.dtype.name):
+            raise Error(f"{job.binding} holds {stored.dtype}, not {job.dtype}. Bind again.")
+        for name in ("falloff", "tolerance"):
+            if stored and (asked := getattr(job, name)) not in (
+                None,
+                own := getattr(stored.setup, name),
+            ):
+                raise Error(
+                    f"{job.binding} was bound with the {name} {own}, not {asked}. Bind again."
+                )
+        checked_tolerance(job.tolerance or 0)
         if job.turning and job.frames is None:
             raise Error("Turning is for the frames between poses. Give a number of frames as well.")
         checked_falloff(job.falloff)

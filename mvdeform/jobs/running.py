@@ -13,11 +13,11 @@ from ..api.model import OpenModel
 from ..core import binding_file
 from ..core.arrays import Floats
 from ..core.binding import bind_points, refuse_other_model
+from ..core.bound import BoundModel
 from ..core.cache import Cache
 from ..core.cage import RestCage
 from ..core.files import PathLike, refuse_overwriting, remove_partials
 from ..core.kernels.threads import Progress
-from ..core.matrix import BoundModel
 from ..core.memory import fits_in_memory
 from ..core.pose import Motion
 from ..errors import Error, warn
@@ -57,7 +57,9 @@ class Model:
         self._setup = (
             self._binding.setup
             if self._binding
-            else self.opened.setup(plan.cage, plan.method, job.falloff, job.mask)
+            else self.opened.setup(
+                plan.cage, plan.method, job.falloff, job.mask, job.tolerance or 0
+            )
         )
         for doubt in self.opened.doubts(self._setup):
             warn(doubt)
@@ -70,7 +72,7 @@ class Model:
             asked = self.opened.setup(stored.cage, stored.setup.method, stored.setup.falloff, mask)
             if not np.allclose(asked.shares(), stored.setup.shares(), atol=1e-4):
                 raise Error(f"{path} was not bound with the mask {mask}. Bind again.")
-        matrix_type(self.mesh, stored.cage, stored.matrix.dtype.name)
+        matrix_type(self.mesh, stored.cage, stored.dtype.name)
         return replace(stored, setup=replace(stored.setup, points=points))
 
     def write(
@@ -112,7 +114,8 @@ class Model:
                 * len(self._setup.moving)
             )
             # A matrix that no cache keeps would be used once, and take more memory than the model.
-            if frame_count == 1 and not (fits_in_memory(size) and self._keeps(size)):
+            keep = fits_in_memory(size) and self._keeps(size) and not self._setup.tolerance
+            if frame_count == 1 and not keep:
                 return self._stream
             with self._stage("Binding") as progress:
                 cache = Cache() if self._cache else None

@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..core.arrays import Floats, Ints, lengths
+from ..core.bound import BoundModel
 from ..core.cage import RestCage
-from ..core.matrix import BoundModel
 from ..core.pose import Normals, Pose, motion_of
 from ..core.pullback import normal_slopes
 from ..core.weights import Weights

@@ -15,9 +15,9 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial import KDTree
 
 from ..core.arrays import Floats, Ints, present
+from ..core.bound import BoundModel
 from ..core.cage import RestCage
 from ..core.coordinates import has_normal_control
-from ..core.matrix import BoundModel
 from ..core.pose import Normals, Pose
 from ..core.rotations import nearest_rotations
 from ..core.weights import Weights

@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Floats, Ints, area_vectors, frozen, sum_by, unit
+from ..core.bound import BoundModel
 from ..core.coordinates import has_normal_control
 from ..core.kernels.backend import Kernel
-from ..core.matrix import BoundModel, apply_matrix
+from ..core.matrix import apply_matrix
 from ..core.pose import Motion, motion_of, posed_normals
 from ..posing.rigid import Rigidity
 from .rigging import State
@@ -47,10 +48,10 @@ class Follower:
         change = self._controls(state) - self._base_controls
         moved = np.flatnonzero(change.any(axis=1))
         borrowing = not self._has_normals and not np.array_equal(state.offsets, committed.offsets)
-        if borrowing or len(moved) > _FEW * len(change):
-            return self._deform(state)
-        if not len(moved):
+        if not len(moved) and not borrowing:
             return self._base_points
+        if borrowing or self.binding.setup.tolerance or len(moved) > _FEW * len(change):
+            return self._deform(state)
         if not np.array_equal(moved, self._moved):
             self._moved, self._rows = moved, frozen(self.binding.columns(moved))
         motion = Motion(

@@ -1,6 +1,7 @@
 """An editor, a binding and a scene, kept in step. It works with or without a window."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..api.effects import moved_to
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.binding import bind_points
+from ..core.coordinates import has_normal_control
 from ..core.pose import posed_normals
 from ..core.reach import reach_of
 from ..core.setup import Setup
@@ -19,6 +21,7 @@ from .saving import Saver
 from .scene import Scene
 
 _ARROWS = "Drag a green arrow to tilt the surface under its face, or lengthen it to thicken."
+_LARGE, _TOLERANCE = 40_000_000, 3e-4  # entries of the matrix
 _MOST_ARROWS = 12  # more would hide the model
 
 
@@ -56,7 +59,9 @@ class Session:
         setup = Setup(rig.cage, method, points, reach_of(rig.cage, points, rig.falloff, self._mask))
         drawn = moved_to(setup, rig.base.elsewhere(self._drawn).points if rig.base else self._drawn)
         with collecting_warnings():  # its count would include the points split for shading
-            self.follower = Follower(bind_points(drawn, progress=report))
+            self.follower = Follower(
+                bind_points(replace(drawn, tolerance=_tolerance(drawn)), progress=report)
+            )
         if rig.cage is not model.cage:
             self.saver.keep_cage()
         self.setup = setup
@@ -124,3 +129,9 @@ class Session:
             *self.saver.save_poses(self.editor, self.method),
             self.saver.save_model(self.editor, self.setup),
         ]
+
+
+def _tolerance(setup: Setup) -> float:
+    """A large model is shown within a tolerance. What is saved is exact all the same."""
+    large = len(setup.moving) * len(setup.cage.vertices) > _LARGE
+    return _TOLERANCE if large and not has_normal_control(setup.method) else 0.0

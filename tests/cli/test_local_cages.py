@@ -73,6 +73,16 @@ def test_commands_binding_files_and_batches_agree(tmp_path, files):
         assert_close(formats.read(tmp_path / name).points, expected, 1e-6)
 
 
+def test_a_tolerance_from_the_command_line(tmp_path, files):
+    np.save(tmp_path / "a.npy", points := BALL.vertices / 4 + [3, 0, 0])
+    cli("bind", "a.npy", "--cage", "cage.obj", "--tolerance", 0.01, "-o", "a.mvd", cwd=tmp_path)
+    job = {"model": tmp_path / "a.npy", "binding": tmp_path / "a.mvd", "poses": files["poses"]}
+    run_job(**job, output=tmp_path / "b.npy")
+    assert 1e-6 < np.abs(np.load(tmp_path / "b.npy") - mv.deform(points, CAGE, POSED)).max() < 0.003
+    with pytest.raises(mv.Error, match="tolerance 0.01, not 0.1"):
+        run_job(**job, output=tmp_path / "b.npy", tolerance=0.1)
+
+
 def test_a_cage_for_a_region_holds_that_part_alone():
     part = BALL.vertices[:, 0] > 2
     regions = [[2, -3, -3], [3, 3, 3]], part, np.flatnonzero(part)

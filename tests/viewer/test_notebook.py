@@ -72,7 +72,7 @@ def test_the_model_is_dragged_and_saved(request, tmp_path):
         page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+Enter")
-        page.frame_locator("iframe").locator("img[src^=blob]").wait_for()
+        page.frame_locator("iframe").locator("img[src^=blob]").wait_for(state="attached")
         page.wait_for_timeout(2000)
         box = page.locator("iframe").bounding_box()
         x, y = box["x"] + 0.55 * box["width"], box["y"] + 0.5 * box["height"]

@@ -16,11 +16,12 @@ import numpy as np
 from ...errors import Error, byte_size
 from ..arrays import Floats
 from ..kernels.lanes import Lanes, affine, constant, dot, formula, gather, some, store
+from ..kernels.product import Product
 from ..memory import available_memory
 from .edges import look_at_nodes, store_second_order
 from .mean_value import CONTACT, MEAN_VALUE, add_weights
 from .rows import Formula, Method, Rows, Surface, all_rows
-from .subdivision import lattice
+from .subdivision import lattice, refine
 from .tables import Tables, Work
 from .triangles import flat_flux
 
@@ -75,14 +76,14 @@ class _WeightedRows:
                 "Use fewer, as in 'weighted-hermite:4', or the method 'hermite'."
             )
         places, small = lattice(parts)
-        corners = small + len(places) * np.arange(len(triangles))[:, None, None]
-        nodes = (places @ triangles).reshape(-1, 3)
-        fine = Surface(nodes, corners.reshape(-1, 3), 0, surface.fans[:0], surface.exact)
-        self._samples = _sample_weights(surface, places[small].mean(axis=1))
+        fine = refine(surface, np.full(len(triangles), parts)).surface
+        fine = fine._replace(vertex_count=0, exact=surface.exact)
         self._mean_value: Rows = MEAN_VALUE.values(surface, count)
         self._fluxes = _FLUXES(fine, count)
         self._triangle_count = len(triangles)
         self.block = min(self._mean_value.block, self._fluxes.block)
+        samples = _sample_weights(surface, places[small].mean(axis=1))
+        self._product = Product(samples, float if surface.exact else np.float32, self.block, count)
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         weights, depth = self._mean_value(points)
@@ -91,7 +92,7 @@ class _WeightedRows:
         # Outside, ψ grows like r⁴. Damping it there keeps its value and slope on the cage.
         factor = psi * psi / (1 + (50 * np.minimum(psi, 0)) ** 2) ** 1.5
         normal = shares.reshape(self._triangle_count, -1, len(points)).sum(axis=1)
-        rows = [weights + self._samples @ shares * factor, normal * (-math.pi * factor)]
+        rows = [weights + self._product(shares) * factor, normal * (-math.pi * factor)]
         return np.concatenate(rows), depth
 
 

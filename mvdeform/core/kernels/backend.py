@@ -55,8 +55,9 @@ def _numba_problem() -> str | None:
 class Kernel:
     """A function that numba compiles once enough work has been asked of it."""
 
-    def __init__(self, function: Callable[..., None], name: str) -> None:
-        self.function, self._name = function, name
+    def __init__(self, function: Callable[..., None], name: str, reorder: bool = False) -> None:
+        """To `reorder` sums lets numba use vectors for them."""
+        self.function, self._name, self._reorder = function, name, reorder
         self._compiled: Callable[..., None] | None = None
         self._numpy_seconds = 0.0
 
@@ -78,7 +79,7 @@ class Kernel:
         """Compile or load the kernel for arguments of these types."""
         with _lock:
             if self._compiled is None:
-                self._compiled = _compile(self.function, self._name, example)
+                self._compiled = _compile(self.function, self._name, self._reorder, example)
 
     def run_compiled(self, *arguments: object) -> None:
         if self._compiled is None:
@@ -87,7 +88,9 @@ class Kernel:
         self._compiled(*arguments)
 
 
-def _compile(function: Any, name: str, example: tuple[object, ...]) -> Callable[..., None]:
+def _compile(
+    function: Any, name: str, reorder: bool, example: tuple[object, ...]
+) -> Callable[..., None]:
     import numba
     from numba.extending import register_jitable
 
@@ -96,6 +99,8 @@ def _compile(function: Any, name: str, example: tuple[object, ...]) -> Callable[
     for formula in set(lanes.FORMULAS) - _registered:
         register_jitable(forceinline=True, **options)(formula)
         _registered.add(formula)
+
+    options["fastmath"] = {"contract", "reassoc"} if reorder else {"contract"}
 
     # numba's disk cache watches one file only, so the name carries a digest of all the others.
     renamed = types.FunctionType(

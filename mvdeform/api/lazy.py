@@ -1,0 +1,43 @@
+"""Deforming a Dask array, chunk by chunk, wherever it is computed."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..core.arrays import Floats, as_points
+from ..core.pose import Motion
+from ..core.reach import checked_mask, reach_of
+from ..core.setup import Setup
+from ..errors import Error
+from .inputs import is_dask, is_path
+
+
+def lazily_deformed(points: Any, blank: Setup, motion: Motion, mask: Any) -> Any:
+    """`blank` has all the settings but the mask, and no points."""
+    if points.ndim != 2 or points.shape[1] != blank.cage.dimension:
+        raise Error(f"The model needs the shape (n, {blank.cage.dimension}), not {points.shape}.")
+    if is_path(mask):
+        raise Error("A Dask array has no named sets. Give the mask as an array.")
+    arrays = [points.rechunk({1: -1}), "na"]
+    if mask is not None:
+        mask = mask if is_dask(mask) else da.from_array(checked_mask(mask, len(points)))
+        arrays += [mask.ravel().rechunk(points.chunks[:1]), "n"]
+    moved = da.blockwise(
+        partial(_deformed, blank, motion),
+        "fna",
+        *arrays,
+        new_axes={"f": len(motion.residual)},
+        meta=np.zeros((0, 0, 0)),
+        token="mvdeform",
+    )
+    return motion.shaped(moved)
+
+
+def _deformed(blank: Setup, motion: Motion, points: Floats, mask: Floats | None = None) -> Floats:
+    points = as_points(points, "a chunk of the model", blank.cage.dimension)
+    mask = None if mask is None else checked_mask(mask, len(points))
+    reach = reach_of(blank.cage, points, blank.falloff, mask)
+    return replace(blank, points=points, reach=reach).deform(motion)[0]

@@ -1,0 +1,224 @@
+"""A matrix in tiles of low rank.
+
+Weights are smooth, so those of points that lie together are nearly U B: a few numbers for each
+point, times a few rows. Each row of U B is within the tolerance of the true one in absolute sum,
+which bounds the error for every pose.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .arrays import Bools, Floats, Ints, area_vectors, frozen, lengths
+from .cage import RestCage
+from .kernels.backend import Kernel, requested_backend
+from .kernels.low_rank import Factoring
+from .kernels.threads import Progress, checked_progress, run_blocks, thread_count
+from .pose import Motion, affine_rows
+from .tiling import bounds, halvings, tile_order
+from .weights import Weights
+
+WHOLE = -1  # in place of a rank: the tile's rows are B, and it has no U
+_MARGIN = 0.95  # of the tolerance. The rest is for rounding.
+_NORMAL_LEVER = 0.2  # of a triangle's size
+_NUMPY_SECONDS = 6e-8  # for one point and frame
+
+
+def control_levers(cage: RestCage, controls: int) -> Floats:
+    """The motion that a change of 1 in each control counts as. For a vertex that is 1."""
+    areas = lengths(area_vectors(cage.triangles))
+    sizes = _NORMAL_LEVER * areas ** (1 / (cage.dimension - 1))
+    return np.r_[np.ones(len(cage.vertices)), sizes][:controls]
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    order: Ints  # (points,): tile after tile, between `bounds`
+    ranks: Ints  # (tiles,)
+    factors: np.ndarray  # each tile's (rank, points) Uᵀ in int16, flat
+    values: Floats  # (rows, controls): each tile's B
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[1], len(self.order)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for each in (self.order, self.ranks, self.factors, self.values))
+
+    def is_whole(self) -> bool:
+        """Whether the arrays fit together. The compiled product would not notice."""
+        count = len(self.order)
+        return (
+            len(self.ranks).bit_count() == 1
+            and bool(self.ranks.min() >= WHOLE and ((self.order >= 0) & (self.order < count)).all())
+            and self.starts[-1].tolist() == [count, len(self.factors), len(self.values)]
+        )
+
+    @cached_property
+    def starts(self) -> Ints:
+        """(tiles + 1, 3): where each tile begins in `order`, `factors` and `values`."""
+        ends = bounds(len(self.order), len(self.ranks).bit_length() - 1)
+        counts, whole = np.diff(ends), self.ranks == WHOLE
+        sizes = np.c_[counts, counts * self.ranks * ~whole, np.where(whole, counts, self.ranks)]
+        return np.r_[[[0, 0, 0]], np.cumsum(sizes, axis=0)]
+
+    def parts(self, tiles: Ints | None = None) -> Iterator[tuple[Ints, Floats | None, slice]]:
+        """Each tile's points, its (points, rank) U if it has one, and the place of its B."""
+        for tile in range(len(self.ranks)) if tiles is None else tiles:
+            points, factors, rows = map(slice, *self.starts[tile : tile + 2].tolist())
+            own, rank = self.order[points], self.ranks[tile]
+            u = None if rank == WHOLE else self.factors[factors].reshape(rank, len(own)).T
+            yield own, u if u is None else u.astype(self.values.dtype), rows
+
+    def _spread(self, rows: Floats) -> Floats:
+        """U times any (rows, k) values, (points, k)."""
+        result = np.empty((len(self.order), rows.shape[1]), rows.dtype)
+        for points, u, own in self.parts():
+            result[points] = rows[own] if u is None else u @ rows[own]
+        return result
+
+    def columns(self, controls: Ints | slice) -> Floats:
+        return self._spread(self.values[:, controls]).T
+
+    def rows(self, indices: Ints) -> Floats:
+        wanted, inverse = np.unique(indices % max(len(self.order), 1), return_inverse=True)
+        places = np.flatnonzero(np.isin(self.order, wanted))
+        result = np.empty((len(wanted), self.shape[0]))
+        for points, u, own in self.parts(
+            np.unique(self.starts[:, 0].searchsorted(places, "right") - 1)
+        ):
+            chosen, b = np.isin(points, wanted), self.values[own].astype(float)
+            result[wanted.searchsorted(points[chosen])] = b[chosen] if u is None else u[chosen] @ b
+        return result[inverse]
+
+    def pulled(self, values: Floats) -> Floats:
+        sums = np.empty((len(self.values), values.shape[1]))
+        for points, u, own in self.parts():
+            sums[own] = values[points] if u is None else u.T @ values[points]
+        return self.values.T @ sums
+
+    def apply(self, points: Floats, motion: Motion) -> Floats:
+        frames, kernel = len(motion.residual), _KERNELS[self.values.itemsize]
+        residual = motion.residual.swapaxes(1, 2).astype(self.values.dtype, order="C")
+        large = len(points) > 10_000 or requested_backend() == "numba"
+        if not (
+            large
+            and points.shape[1] == 3
+            and kernel.compiles(frames * len(points) * _NUMPY_SECONDS)
+        ):
+            moves = self._spread(self.values @ residual.reshape(-1, self.shape[0]).T)
+            return points + (
+                motion.affine(points)
+                + moves.reshape(len(points), *residual.shape[:2]).swapaxes(0, 1)
+            )
+        result, widest = np.empty((frames, *points.shape)), len(points) // len(self.ranks) + 1
+        given = (self.order, self.ranks, self.factors, self.values, points)
+        arguments = (
+            *(frozen(each.view()) for each in given),
+            self.starts,
+            motion.centre,
+            affine_rows(motion),
+            residual,
+            result,
+        )
+
+        def task(tiles: slice) -> None:
+            sums = np.empty((3, widest), residual.dtype)
+            kernel.run_compiled(*arguments, sums, tiles.start, tiles.stop)
+
+        run_blocks(
+            task,
+            len(self.ranks),
+            max(min(len(self.ranks) // thread_count(), 2**22 // (widest * frames + 1)), 1),
+        )
+        return result
+
+
+class Compressor:
+    """Fills `Tiles`, a few at a time. It never holds more of the dense matrix than those."""
+
+    def __init__(self, weights: Weights, tolerance: float, dtype: DTypeLike) -> None:
+        count, controls = len(weights.points), weights.control_count
+        levels = halvings(count, int(np.clip(4 * controls, 256, 4096)))
+        self._weights, self._bound, self._dtype = weights, _MARGIN * tolerance, np.dtype(dtype)
+        self._order, self._ends = tile_order(weights.points, levels), bounds(count, levels)
+        self._levers = control_levers(weights.cage, controls).astype(dtype)
+        self._factor = Factoring(self._dtype, count * controls)
+        weights.rows(self._order[:1], dtype)  # sets up what the threads share
+        self._found: dict[int, tuple[np.ndarray | None, Floats]] = {}
+        self.tile_count, self.outside = 2**levels, np.empty(count, dtype=bool)
+
+    def compress(self, one: slice) -> None:
+        points = self._order[self._ends[tile := one.start] : self._ends[one.stop]]
+        points.sort()  # so that a pose runs through memory in order
+        weights, self.outside[points] = self._weights.rows(points, self._dtype)
+        found = self._factor(weights / self._levers[:, None], self._bound) if len(points) else None
+        self._found[tile] = (found[0], found[1] * self._levers) if found else (None, weights.T)
+
+    def tiles(self) -> Tiles:
+        us, bs = zip(*(self._found[tile] for tile in range(self.tile_count)), strict=True)
+        ranks = np.array([WHOLE if u is None else len(u) for u in us], np.int32)
+        factors = np.concatenate([np.zeros(0, np.int16), *(u.ravel() for u in us if u is not None)])
+        return Tiles(self._order, ranks, factors, np.ascontiguousarray(np.concatenate(bs)))
+
+
+def compressed(
+    weights: Weights, tolerance: float, dtype: DTypeLike, progress: Progress | None
+) -> tuple[Tiles, Bools]:
+    """Also which points are outside."""
+    report, total = checked_progress(weights.solve(progress)), len(weights.points)
+    work = Compressor(weights, tolerance, dtype)
+    run_blocks(work.compress, work.tile_count, 1, lambda done, of: report(done * total // of, total))
+    return work.tiles(), work.outside
+
+
+def _multiply(
+    order: Ints,
+    ranks: Ints,
+    factors: np.ndarray,
+    values: Floats,
+    points: Floats,
+    starts: Ints,
+    centre: Floats,
+    affine: Floats,
+    residual: Floats,
+    result: Floats,
+    sums: Floats,
+    first: int,
+    stop: int,
+) -> None:
+    """For numba. The residual is (frames, 3, controls)."""
+    xs, ys, zs, (ox, oy, oz), number = sums[0], sums[1], sums[2], centre, values.dtype.type
+    for tile in range(first, stop):
+        own, count = order[starts[tile, 0] :], starts[tile + 1, 0] - starts[tile, 0]
+        for frame in range(len(residual)):
+            rx, ry, rz = residual[frame, 0], residual[frame, 1], residual[frame, 2]
+            for i in range(count):
+                xs[i] = ys[i] = zs[i] = 0
+            for row in range(starts[tile + 1, 2] - starts[tile, 2]):
+                b, u = values[starts[tile, 2] + row], factors[starts[tile, 1] + row * count :]
+                bx = by = bz = number(0)
+                for c in range(len(b)):
+                    bx, by, bz = bx + b[c] * rx[c], by + b[c] * ry[c], bz + b[c] * rz[c]
+                if ranks[tile] == WHOLE:
+                    xs[row], ys[row], zs[row] = bx, by, bz
+                    continue
+                for i in range(count):
+                    share = number(u[i])
+                    xs[i], ys[i], zs[i] = xs[i] + share * bx, ys[i] + share * by, zs[i] + share * bz
+            m, moved = affine[frame], result[frame]
+            (xx, xy, xz), (yx, yy, yz), (zx, zy, zz), (tx, ty, tz) = m[0], m[1], m[2], m[3]
+            for i in range(count):
+                at = np.uint32(own[i])
+                px, py, pz = points[at, 0], points[at, 1], points[at, 2]
+                x, y, z = px - ox, py - oy, pz - oz
+                moved[at, 0] = px + (tx + x * xx + y * yx + z * zx + xs[i])
+                moved[at, 1] = py + (ty + x * xy + y * yy + z * zy + ys[i])
+                moved[at, 2] = pz + (tz + x * xz + y * yz + z * zz + zs[i])
+
+
+_KERNELS = {size: Kernel(_multiply, f"tiles{8 * size}", reorder=True) for size in (4, 8)}

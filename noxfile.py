@@ -26,18 +26,18 @@ def numpy_only(session: nox.Session) -> None:
     session.run("pytest", "-q", "--numpy-only", "tests/core", *session.posargs)
 
 
-@nox.session(python=BLENDER_PYTHON)
-@nox.parametrize("bpy", ["4.2.23", "5.0.1"])
+@nox.session
+@nox.parametrize(("python", "bpy"), [("3.11", "4.2.23"), ("3.11", "5.0.1"), ("3.13", "5.3.1")])
 def blender(session: nox.Session, bpy: str) -> None:
     try:
-        session.install(f"bpy=={bpy}", "pytest")
+        session.install(f"bpy=={bpy}", "pytest", "pytest-xdist")
         session.run("python", "-c", "import bpy, os; os._exit(0)")
     except nox.command.CommandFailed:
         if os.environ.get("CI"):
             raise
         session.skip("Blender does not run here. .ci/run lists the system libraries that it needs.")
     session.install("--no-deps", ".")
-    session.run("pytest", "-q", "--numpy-only", "tests/blender", *session.posargs)
+    session.run("pytest", "-q", "-n", "2", "--numpy-only", "tests/blender", *session.posargs)
 
 
 @nox.session

@@ -1,6 +1,6 @@
-"""The add-on against Mesh Deform, at 100,000 vertices and a cage of 162.
+"""The add-on against Mesh Deform: 100,000 vertices in a cage of 162, and a human figure.
 
-Run it with the package `bpy`. With numba installed beside it, both back ends are measured.
+Run it with the package `bpy`. The figure needs MVDEFORM_CORPUS and the whole library beside it.
 """
 
 import importlib.util
@@ -8,59 +8,102 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from common import numpy_alone, seconds, show
+import numpy as np
+
+from common import compare, numpy_alone, seconds, show
+
+os.environ["BLENDER_USER_RESOURCES"] = (SCRATCH := tempfile.TemporaryDirectory()).name
+bpy: Any = importlib.import_module("bpy")
+PANEL = 0.012  # the panel's tolerance
 
 
-def main(folder: str) -> None:
-    os.environ["BLENDER_USER_RESOURCES"] = folder
-    import bpy
+def add(vertices: Any, faces: Any) -> Any:
+    obj = bpy.data.objects.new("", bpy.data.meshes.new(""))
+    obj.data.from_pydata(np.asarray(vertices).tolist(), [], faces)
+    bpy.context.collection.objects.link(obj)
+    return obj
 
+
+def twin(obj: Any) -> Any:
+    return add([v.co for v in obj.data.vertices], [p.vertices[:] for p in obj.data.polygons])
+
+
+def poser(cage: Any) -> Callable[[], None]:
+    points = np.array([v.co for v in cage.data.vertices], np.float32)
+
+    def pose() -> None:
+        points[:, 0] += 1e-4 * points[:, 2] ** 2
+        cage.data.vertices.foreach_set("co", points.ravel())
+        cage.data.update()
+        bpy.context.view_layer.update()
+
+    return pose
+
+
+def file_size() -> int:
+    bpy.ops.wm.save_as_mainfile(filepath=(path := f"{SCRATCH.name}/a.blend"), compress=False)
+    return os.path.getsize(path)
+
+
+def measure(model: Any, cage: Any, cases: list[tuple[str, float]]) -> None:
+    other, its_cage = twin(model), twin(cage)
+    other.modifiers.new("Peer", "MESH_DEFORM").object, bare = its_cage, file_size()
+    with bpy.context.temp_override(object=other):
+        peer = seconds(partial(bpy.ops.object.meshdeform_bind, modifier="Peer"))
+    peer_growth = (unbound := file_size()) - bare
+    bpy.context.view_layer.objects.active = cage
+
+    def bind(method: str, tolerance: float) -> None:
+        model.select_set(True)
+        cage.scale *= 1.0001  # so that the solve counts
+        bpy.ops.mvdeform.bind(method=method, tolerance=tolerance)
+
+    with numpy_alone():
+        show("Bind with NumPy alone", seconds(partial(bind, "mean-value", 0)), peer, "Mesh Deform")
+    for method, tolerance in cases:
+        title = f"{method}, {'compact' if tolerance else 'exact'}"
+        show(f"Bind, {title}", seconds(partial(bind, method, tolerance), 3), peer, "Mesh Deform")
+        growth = f"{(file_size() - unbound) / peer_growth:.2f} of Mesh Deform's"
+        show("  One pose", *compare(poser(cage), poser(its_cage), 40), "Mesh Deform", growth=growth)
+
+
+def main() -> None:
     archive, build = (
-        os.path.join(folder, "mvdeform.zip"),
+        f"{SCRATCH.name}/mvdeform.zip",
         Path(__file__).parents[1] / "blender_addon/build.py",
     )
     subprocess.run([sys.executable, build, "-o", archive], check=True)
     bpy.ops.extensions.package_install_files(
         filepath=archive, repo="user_default", enable_on_install=True
     )
+    if os.environ.get("MVDEFORM_CORPUS"):
+        import mvdeform as mv
+
+        from scenes import figure
+
+        print("The figure:")
+        bpy.ops.wm.read_homefile(use_empty=True)
+        cage = mv.make_cage(model := figure(), faces=400)
+        first, second = (add(m.vertices, np.asarray(m.faces).tolist()) for m in (model, cage))
+        measure(
+            first,
+            second,
+            [("harmonic", PANEL), ("smooth", PANEL), ("mean-value", PANEL), ("mean-value", 0)],
+        )
+    print("100,000 vertices:")
+    bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.mesh.primitive_uv_sphere_add(segments=400, ring_count=250, radius=0.8)
-    model = bpy.context.object
+    ball = bpy.context.object
     bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=3)
-    cage = bpy.context.object
-
-    def pose() -> None:
-        for vertex in cage.data.vertices:
-            vertex.co.x += 0.01 * vertex.co.z**2
-        cage.data.update()
-        bpy.context.view_layer.update()
-
-    def peer_bind() -> None:
-        model.modifiers.new("Peer", "MESH_DEFORM").object = cage
-        with bpy.context.temp_override(object=model):
-            bpy.ops.object.meshdeform_bind(modifier="Peer")
-
-    peer = seconds(peer_bind), seconds(pose, 30)
-    model.modifiers.clear()
-    model.select_set(True)
-    with numpy_alone():
-        show("Bind with NumPy alone", seconds(bpy.ops.mvdeform.bind, 2), peer[0], "Mesh Deform")
-    if importlib.util.find_spec("numba"):
-        show("Bind with numba", seconds(bpy.ops.mvdeform.bind, 4), peer[0], "Mesh Deform")
-    show("One pose", seconds(pose, 30), peer[1], "Mesh Deform")
-
-    def bind_anew(method: str) -> None:
-        cage.scale *= 1.0001  # so that the solve counts
-        bpy.ops.mvdeform.bind(method=method)
-
-    for method in ("harmonic", "smooth"):
-        show(f"Bind with {method}", seconds(partial(bind_anew, method), 3), peer[0], "Mesh Deform")
-    bpy.ops.mvdeform.bind(method="hermite")
-    show("One pose with Hermite", seconds(pose, 30), peer[1], "Mesh Deform")
+    measure(
+        ball, bpy.context.object, [("mean-value", PANEL), ("mean-value", 0), ("harmonic", PANEL)]
+    )
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(scratch)
+    main()

@@ -56,6 +56,18 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
+def compare(
+    ours: Callable[[], object], peer: Callable[[], object], rounds: int, rest: float = 0
+) -> tuple[float, float]:
+    """Median seconds of the two, run in turns. A `rest` lets the threads of BLAS stop spinning."""
+    times = []
+    for _ in range(rounds):
+        for work in (ours, peer):
+            time.sleep(rest)
+            times.append(seconds(work, 8 if rest else 1))
+    return float(np.median(times[::2])), float(np.median(times[1::2]))
+
+
 @contextmanager
 def numpy_alone() -> Iterator[None]:
     os.environ["MVDEFORM_BACKEND"] = "numpy"

@@ -10,18 +10,27 @@ import numpy as np
 import mvdeform as mv
 from mvdeform.caging.lattice import lattice_surface
 
-from common import lumpy_cage, numpy_alone, points_inside, seconds, show, twisted, vtk_times
+from common import (
+    compare,
+    lumpy_cage,
+    numpy_alone,
+    points_inside,
+    seconds,
+    show,
+    twisted,
+    vtk_times,
+)
 
 _SCALES = itertools.count(1, 1e-9)
 
 
-def bind_seconds(
-    points: mv.ModelLike, cage: mv.Cage, method: mv.MethodName = "mean-value", repeats: int = 7
-) -> float:
+def bind_anew(points: mv.ModelLike, cage: mv.Cage, method: mv.MethodName = "mean-value") -> None:
     """With a cage that is new each time, so that any solve for it counts."""
-    return seconds(
-        lambda: mv.bind(points, mv.Cage(cage.vertices * next(_SCALES), cage.faces), method), repeats
-    )
+    mv.bind(points, mv.Cage(cage.vertices * next(_SCALES), cage.faces), method)
+
+
+def bind_seconds(points: mv.ModelLike, cage: mv.Cage, repeats: int = 7) -> float:
+    return seconds(partial(bind_anew, points, cage), repeats)
 
 
 def main() -> None:
@@ -37,17 +46,25 @@ def main() -> None:
     )
     method: mv.MethodName
     for method in ("hermite", "taylor", "green", "harmonic", "smooth", "weighted-hermite"):
-        show(f"Bind with {method}", bind_seconds(points, cage, method, 3), base, "mean value")
+        times = compare(
+            partial(bind_anew, points, cage, method), partial(bind_anew, points, cage), 5
+        )
+        show(f"Bind with {method}", *times, "mean value")
     for method in ("mean-value", "hermite", "smooth"):
         work = partial(mv.bind(points, cage, method).jacobians, posed)
         show(f"Jacobians with {method}", seconds(work, 3), base, "a mean value bind")
 
     binding = mv.bind(points, cage)
-    one_pass = seconds(partial(np.matmul, binding.weights, np.ones(162, np.float32)), 100)
-    time.sleep(0.5)  # until the threads of BLAS stop spinning
-    show("One pose", pose := seconds(lambda: binding.deform(posed), 100), peer_pose, "VTK")
-    show("One pose", pose, one_pass, "weights @ vector")
-    show("A pullback", seconds(lambda: binding.pullback(points), 30), pose, "one pose")
+    one_pass = partial(np.matmul, binding.weights, np.ones(162, np.float32))
+    pose, peer = compare(partial(binding.deform, posed), one_pass, 15, rest=0.2)
+    show("One pose", pose, peer_pose, "VTK")
+    show("One pose", pose, peer, "weights @ vector")
+    time.sleep(0.3)
+    show(
+        "A pullback",
+        *compare(partial(binding.pullback, points), partial(binding.deform, posed), 50),
+        "one pose",
+    )
     with numpy_alone():
         show("  with NumPy alone", seconds(lambda: binding.deform(posed), 10), peer_pose, "VTK")
     frames = np.array([twisted(cage.vertices, amount) for amount in np.linspace(0, 1, 100)])

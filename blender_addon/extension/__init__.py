@@ -2,7 +2,7 @@
 
 import bpy
 
-from . import binding_operators, cage_operators, interface, result_operators
+from . import binding_operators, cage_operators, interface, result_operators, stored
 
 _CLASSES = (
     *binding_operators.CLASSES,
@@ -15,7 +15,9 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(_CLA
 
 def register() -> None:
     _register_classes()
-    bpy.types.Scene.mvdeform_method = binding_operators.method_property()
+    bpy.types.Scene.mvdeform_method = binding_operators.method_property(best_first=True)
+    bpy.types.Scene.mvdeform_options = bpy.props.PointerProperty(type=interface.MVDEFORM_PG_options)
+    bpy.app.handlers.depsgraph_update_post.append(stored.forget_deleted_cages)
     bpy.types.VIEW3D_MT_object.append(interface.draw_menu_entry)
     bpy.types.VIEW3D_MT_edit_mesh_faces.append(interface.draw_face_menu_entry)
 
@@ -23,5 +25,6 @@ def register() -> None:
 def unregister() -> None:
     bpy.types.VIEW3D_MT_edit_mesh_faces.remove(interface.draw_face_menu_entry)
     bpy.types.VIEW3D_MT_object.remove(interface.draw_menu_entry)
-    del bpy.types.Scene.mvdeform_method
+    bpy.app.handlers.depsgraph_update_post.remove(stored.forget_deleted_cages)
+    del bpy.types.Scene.mvdeform_method, bpy.types.Scene.mvdeform_options
     _unregister_classes()

@@ -1,33 +1,51 @@
 """Binding one model, in slices. Nothing in the file changes before `finish`."""
 
 import time
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Depsgraph, Modifier, Object
+from bpy.types import Modifier, Object
 
-from . import meshes, stored
-from .borrowing import faces_with_offsets
-from .library.core.arrays import Floats
+from . import baking, layout, meshes, problems, stored
+from .compact import Compact
+from .deform_graph import deform
+from .frames import Anchors
+from .handles import faces_with_offsets
+from .library.core.arrays import Floats, Ints, diagonal
 from .library.core.cage import RestCage
 from .library.core.coordinates import has_normal_control
 from .library.core.kernels import backend
+from .library.core.kernels.threads import run_blocks, thread_count
 from .library.core.memory import fits_in_memory
-from .library.core.weights import Weights
+from .library.core.reach import reach_of
+from .library.core.setup import Setup
+from .library.core.tiles import control_levers
 from .library.errors import Error, byte_size, counted
+from .node_groups import DEFORM, VERSION, node_group
 
+TOLERANCE = (
+    0.012  # of the bend, in the worst case. Real poses stay within 0.001 of the cage's size.
+)
+_LEAST_TOLERANCE = 2e-4  # below it, the nodes' own rounding would count
+_FEWEST_COMPACT = 100_000  # entries of the dense matrix
 _SLICE_SECONDS = 0.1
 
 
-def matrix_bytes(model: Object, cage: Object, method: str, depsgraph: Depsgraph) -> int:
-    """An estimate that is quick enough for a panel."""
-    mesh = cage.evaluated_get(depsgraph).data
-    controls = len(mesh.vertices)
-    if has_normal_control(method):
-        sizes = meshes.read(mesh.polygons, "loop_total", dtype=np.int32)
-        controls += int(np.where(sizes == 3, 1, sizes).sum())
-    return 4 * controls * len(model.evaluated_get(depsgraph).data.vertices)
+class Settings(NamedTuple):
+    method: str
+    falloff: float | None = None
+    tolerance: float = 0.0
+
+    @classmethod
+    def of(cls, binding: stored.Binding) -> "Settings":
+        return cls(
+            *(
+                binding.record.get(name, default)
+                for name, default in zip(cls._fields, ("", None, 0.0), strict=True)
+            )
+        )
 
 
 def keep_kernels_outside() -> None:
@@ -36,140 +54,239 @@ def keep_kernels_outside() -> None:
 
 
 class Binder:
-    def __init__(self, model: Object, cage: Object, method: str, keep_rest: bool = False) -> None:
-        _check_pair(model, cage)
+    """It replaces the model's binding to this cage, if there is one.
+
+    That one's rest shapes are kept as far as `keep` says: "cage", or "all" with the model's too.
+    """
+
+    def __init__(self, model: Object, cage: Object, settings: Settings, keep: str = "") -> None:
         keep_kernels_outside()
-        self.model, self._cage_object, self._method = model, cage, method
+        self.model, self.cage, self._settings = model, cage, settings
         self.warnings: list[str] = []
-        modifier = stored.modifier_of(model)
-        with meshes.stack_up_to(model, modifier):
-            local = meshes.positions(meshes.evaluated(model).vertices)
-            self._render_count = _render_count(model, modifier, len(local))
+        bindings = stored.bindings_of(model)
+        old = next(
+            (
+                each
+                for each in sorted(bindings, key=lambda each: each.cage != cage)
+                if each.cage in (cage, None)
+            ),
+            None,
+        )
+        _check_pair(model, cage, old and old.modifier)
+        self._modifier = old and old.modifier
+        self._before = old.modifier if old else _place_among(bindings, cage)
+        with baking.without_baked_keys(model):
+            local, self._base = stored.incoming(model, self._before)
         if not len(local):
             raise Error(f"'{model.name}' has no vertices to bind.")
+        if (
+            self._base is None
+            and model.type != "MESH"
+            and self._before == next(iter(model.modifiers), None)
+        ):
+            self._base = local
+        self._render_count = problems.render_count(model, self._before, len(local))
         if self._render_count != len(local):
-            self.warnings.append(stored.render_warning(model, len(local), self._render_count))
+            self.warnings.append(problems.render_warning(model, len(local), self._render_count))
 
-        # The bind space is the world, moved to the model's origin.
-        mesh = meshes.evaluated(cage)
-        self._space = np.array(model.matrix_world)[:3, :3]
-        self._cage_scale = abs(cage.matrix_world.determinant()) ** (1 / 3)
-        if np.linalg.matrix_rank(self._space) < 3:
-            raise Error(f"'{model.name}' is scaled to zero along an axis. Give it a size.")
-        vertices = meshes.world_positions(cage) - model.matrix_world.translation
-        self._rest = _rest_state(model, cage)
-        if keep_rest:
-            vertices = self._take_stored_rest(len(vertices))
+        vertices = self._take_rest(old) if old and keep else self._take_present()
+        if old and keep == "cage" and _was_edited(old, local):
+            self._frame = old.frame_when_bound()
+        points = meshes.transformed(np.linalg.inv(self._frame), local)
+        if old and keep == "all" and (then := old.rest_points()).any() and len(then) == len(points):
+            points = then
+        self._local = meshes.transformed(self._frame, points)
         try:
-            self._cage = RestCage(vertices, meshes.polygons(mesh))
+            rest = RestCage(vertices, meshes.polygons(meshes.evaluated(cage)))
         except Error as error:
             raise Error(f"'{cage.name}': {error} Check Cage selects the places.") from None
-
-        self._points = local @ self._space.T
-        self._weights = Weights(self._cage, method, self._points, exact=False)
-        self._borrowed = np.arange(0) if has_normal_control(method) else faces_with_offsets(cage)
-        shape = self._weights.control_count + len(self._borrowed), len(local)
-        if not fits_in_memory(8 * shape[0] * shape[1]):  # once here, and once in the file
-            raise Error(
-                f"The matrix needs {byte_size(4 * shape[0] * shape[1])}, too much for the free "
-                "memory. Use a coarser cage."
-            )
-        self._matrix = np.empty(shape, dtype=np.float32)
-        self.done, self.total, self._slice, self._outside = 0, len(local), 1024, 0
-        self._solving = self._weights.solving()
-        self.solved: float | None = None  # the share done, while the cage is being solved for
-
-    def _take_stored_rest(self, count: int) -> Floats:
-        record = stored.record_of(self.model)
-        if record["counts"][1] != count:
-            raise Error(
-                f"The cage had {record['counts'][1]} vertices and has {count}, so its rest shape "
-                "no longer fits."
-            )
-        self._space = stored.space_of(record)
-        self._cage_scale, self._rest = (
-            record.attributes["cage_scale"].data[0].value,
-            record["rest"].to_dict(),
+        self._setup = Setup(
+            rest, settings.method, points, reach_of(rest, points, settings.falloff, None)
         )
-        return meshes.positions(record.vertices)[:count]
+        self._weights = self._setup.weights(exact=False)
+        self._borrowed = (
+            np.arange(0) if has_normal_control(settings.method) else faces_with_offsets(cage)
+        )
+        self._compact: Compact | None = None
+        self._outside = np.zeros(len(self._setup.moving), dtype=bool)
+        self.steps = self._work()
 
-    def step(self) -> None:
-        """About a tenth of a second's work."""
-        self.solved = next(self._solving, None)
-        if self.solved is not None:
+    def _take_present(self) -> Floats:
+        vertices, keys = meshes.world_positions(self.cage), self.cage.data.shape_keys
+        to_bind = np.array(self.model.matrix_world)
+        if np.linalg.matrix_rank(to_bind[:3, :3]) < 3:
+            raise Error(f"'{self.model.name}' is scaled to zero along an axis. Give it a size.")
+        origin, placement = to_bind[:3, 3].copy(), np.array(self.cage.matrix_world)
+        to_bind[:3, 3], placement[:3, 3] = 0, placement[:3, 3] - origin
+        self._frame: Floats = np.linalg.inv(to_bind)
+        self._rest: dict[str, Any] = {
+            "vertices": meshes.positions(self.cage.data.vertices).ravel().tolist(),
+            "placement": placement.ravel().tolist(),
+            "keys": {key.name: key.value for key in keys.key_blocks} if keys else {},
+        }
+        return vertices - origin
+
+    def _take_rest(self, old: stored.Binding) -> Floats:
+        vertices, count = old.rest_cage(), len(meshes.evaluated(self.cage).vertices)
+        if len(vertices) != count:
+            raise Error(
+                f"The cage had {len(vertices)} vertices and has {count}, so its rest shape no "
+                "longer fits. Rebind with its present shape as the rest."
+            )
+        self._frame, self._rest = old.frame(), old.rest_state()
+        return vertices
+
+    def _work(self) -> Iterator[str]:
+        """Each step is about a tenth of a second's work, and says how far it is."""
+        for share in self._weights.solving():
+            yield f"Solving for the cage: {share:.0%}"
+        self._columns = self._weights.borrowed_columns(self._borrowed, np.float32)
+        controls, count = self._weights.control_count, len(self._outside)
+        if self._settings.tolerance >= _LEAST_TOLERANCE and controls * count >= _FEWEST_COMPACT:
+            cage = self._setup.cage
+            levers = np.r_[
+                control_levers(cage, controls), np.full(len(self._borrowed), 0.1 * cage.size)
+            ]
+            self._compact = compact = Compact(
+                self._setup.moving, self._rows, levers, self._settings.tolerance
+            )
+
+            def compress(parts: slice) -> None:
+                own = range(len(compact.parts))[parts]
+                run_blocks(lambda one: compact.compress(own[one.start]), len(own), 1)
+
+            yield from _in_slices(compress, len(compact.parts), thread_count())
             return
-        own = self._matrix[: self._weights.control_count]
-        started, part = (
-            time.perf_counter(),
-            slice(self.done, min(self.done + self._slice, self.total)),
-        )
-        self._outside += int(self._weights.fill(own, part=part).sum())
-        self._slice = int(
-            np.clip(
-                self._slice * _SLICE_SECONDS / (time.perf_counter() - started), 256, 8 * self._slice
-            )
-        )
-        self.done = part.stop
+        if not fits_in_memory(8 * controls * len(self._setup.points)):  # here, and in the file
+            size = byte_size(4 * controls * len(self._setup.points))
+            raise Error(f"The matrix needs {size}, too much for the free memory. Turn Exact off.")
+        matrix = np.empty((controls + len(self._columns), count), dtype=np.float32)
+        matrix[controls:], self._columns = self._columns, matrix
+
+        def fill(part: slice) -> None:
+            self._outside[part] = self._weights.fill(matrix[:controls], part=part)
+
+        yield from _in_slices(fill, count, 1024)
+
+    def _rows(self, indices: Ints) -> Floats:
+        weights, self._outside[indices] = self._weights.rows(indices, np.float32)
+        return np.concatenate([weights, self._columns[:, indices]])
+
+    def _for_all(self, values: np.ndarray) -> np.ndarray:
+        """From the moving points to all, along the last axis."""
+        if not self._setup.reach:
+            return values
+        result = np.zeros((*values.shape[:-1], len(self._setup.points)), values.dtype)
+        result[..., self._setup.rows] = values
+        return result
 
     def finish(self) -> None:
-        if self._outside:
+        model, setup, compact = self.model, self._setup, self._compact
+        if setup.falloff is None and (count := int(self._outside.sum())):
             self.warnings.append(
-                f"The cage misses {counted(self._outside, 'vertex', 'vertices')} of "
-                f"'{self.model.name}'. They follow it by extrapolation."
+                f"The cage misses {counted(count, 'vertex', 'vertices')} of '{model.name}'. They "
+                "follow it by extrapolation. For a cage around a part, use a falloff."
             )
-        columns = self._weights.borrowed_columns(self._borrowed, np.float32)
-        self._matrix[self._weights.control_count :] = columns
-        controls = stored.controls_mesh(
-            self._cage,
-            has_normal_control(self._method),
-            self._borrowed,
-            self._space,
-            self._cage_scale,
+        columns, tiles = (
+            map(self._for_all, compact.factors())
+            if compact
+            else (self._for_all(self._columns), None)
         )
-        controls["method"], controls["rest"], controls["render_count"] = (
-            self._method,
-            self._rest,
-            self._render_count,
+        shares = setup.shares() if setup.reach else None
+        data = [layout.weights_mesh(self._local, columns, shares, tiles), self._record()]
+        data += [layout.entries_mesh(compact)] if compact else []
+        normals = len(data[1].vertices) > len(setup.cage.vertices)
+        group = node_group(
+            DEFORM, deform, compact.rank if compact else 0, normals, model.type != "MESH"
         )
-        controls["counts"] = self.total, len(self._cage.vertices), len(self._cage.polygons)
-        stored.attach(
-            self.model, self._cage_object, stored.weights_mesh(self._points, self._matrix), controls
+        baking.remove_baked_keys(model)
+        modifier = stored.attach(model, self._modifier, group, self.cage, data)
+        if self._before and not self._modifier:
+            model.modifiers.move(
+                model.modifiers.find(modifier.name), model.modifiers.find(self._before.name)
+            )
+        self.warnings += _prepare_cage(self.cage)
+
+    def _record(self) -> Any:
+        setup, compact = self._setup, self._compact
+        record = layout.controls_mesh(setup.cage, has_normal_control(setup.method), self._borrowed)
+        layout.add_anchors(record, Anchors.of(self._base, self._frame, len(record.vertices)))
+        noise = 1e-5 * diagonal(self._local) + 1e-6 * float(np.abs(self._local).max())
+        layout.add_constants(
+            record, frame=self._frame, noise=noise, rows=compact.row_count if compact else 0
         )
+        counts = len(setup.points), len(setup.cage.vertices), len(setup.cage.polygons)
+        marks = {
+            "version": VERSION,
+            "rest": self._rest,
+            "counts": counts,
+            "render_count": self._render_count,
+            "matrix": np.ravel(self.model.matrix_world).tolist(),
+        }
+        for name, value in (marks | self._settings._asdict()).items():
+            if value is not None:
+                record[name] = value
+        return record
 
 
-def _check_pair(model: Object, cage: Object) -> None:
-    if model.library:
-        raise Error(f"'{model.name}' is linked from another file. Make it local first.")
-    if cage is None or cage.type != "MESH":
+def _in_slices(task: Callable[[slice], None], total: int, size: int) -> Iterator[str]:
+    done, least = 0, max(size // 4, 1)
+    while done < total:
+        started = time.perf_counter()
+        task(slice(done, done := min(done + size, total)))
+        size = int(
+            np.clip(size * _SLICE_SECONDS / (time.perf_counter() - started), least, 8 * size)
+        )
+        yield f"Binding: {done / total:.0%}"
+
+
+def _was_edited(old: stored.Binding, local: Floats) -> bool:
+    """Moving all vertices alike looks like an applied transform. It is none if the object stands
+    as it did, and the mesh is still within the cage's bounds."""
+    points, cage = meshes.transformed(np.linalg.inv(old.frame_when_bound()), local), old.rest_cage()
+    within = (points >= cage.min(axis=0)) & (points <= cage.max(axis=0))
+    return within.all() and np.allclose(
+        old.record.get("matrix", 0), np.ravel(old.model.matrix_world)
+    )
+
+
+def _check_pair(model: Object, cage: Object, modifier: Modifier) -> None:
+    if model.library or modifier:
+        stored.refuse_linked(model, modifier)
+    if cage is None or cage.type != "MESH" or stored.is_deleted(cage):
         raise Error(f"'{model.name}' has no cage. Select it, then a cage, and bind.")
-    link, seen = cage, []
-    while link is not None and link not in seen:
-        if link == model:
-            raise Error(
-                f"'{cage.name}' follows '{model.name}', so it cannot also be its cage. Select the "
-                "cage last."
-            )
-        seen.append(link)
-        link = stored.cage_of(link)
+    leaders = [cage]
+    for leader in leaders:
+        leaders += {each.cage for each in stored.bindings_of(leader)} - {None, *leaders}
+    if model in leaders:
+        raise Error(
+            f"'{cage.name}' follows '{model.name}', so it cannot also be its cage. "
+            "Select the cage last."
+        )
 
 
-def _render_count(model: Object, modifier: Modifier, count: int) -> int:
-    if not stored.render_differs(model, modifier):
-        return count
-    earlier = stored.earlier_modifiers(model, modifier)
-    dividing = [each for each in earlier if hasattr(each, "render_levels")]
-    with (
-        meshes.changed(earlier, "show_viewport", [each.show_render for each in earlier]),
-        meshes.changed(dividing, "levels", [each.render_levels for each in dividing]),
-    ):
-        return len(meshes.evaluated(model).vertices)
+def _place_among(bindings: list[stored.Binding], cage: Object) -> Modifier:
+    """A face's cage goes before a body's that is at rest, so that the smile turns with the head."""
+    if not bindings or (last := bindings[-1]).model.override_library or not last.cage:
+        return None
+    size = diagonal(meshes.world_positions(last.cage))
+    before, after = (stored.incoming(last.model, each)[0] for each in (last.modifier, None))
+    resting = before.shape == after.shape and np.abs(after - before).max(
+        initial=0
+    ) <= 1e-4 * diagonal(before)
+    return last.modifier if resting and diagonal(meshes.world_positions(cage)) < size else None
 
 
-def _rest_state(model: Object, cage: Object) -> dict[str, Any]:
-    """What it takes to put the cage back."""
-    keys = cage.data.shape_keys
-    return {
-        "vertices": meshes.positions(cage.data.vertices).reshape(-1).tolist(),
-        "placement": np.ravel(model.matrix_world.inverted() @ cage.matrix_world).tolist(),
-        "keys": {key.name: key.value for key in keys.key_blocks} if keys else {},
-    }
+def _prepare_cage(cage: Object) -> list[str]:
+    """A cage is a tool: wire, never rendered, and the same in renders as it was bound."""
+    if cage.library:
+        return []
+    cage.display_type, cage.hide_render, changed = "WIRE", True, problems.differing(cage)
+    for modifier in changed:
+        modifier.show_render = modifier.show_viewport
+        if hasattr(modifier, "render_levels"):
+            modifier.render_levels = modifier.levels
+    return [
+        f"The cage's '{each.name}' now renders as it shows, or the model would not follow."
+        for each in changed
+    ]

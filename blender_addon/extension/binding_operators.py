@@ -1,16 +1,20 @@
-"""Bind, rebind and unbind."""
+"""Bind, rebind, change the method, and unbind."""
 
+import itertools
+from collections.abc import Generator
 from typing import Any
 
-from bpy.props import BoolProperty, EnumProperty
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
 from bpy.types import Context, Event, Object
 
-from . import meshes, stored
-from .binder import Binder, matrix_bytes
+from . import lattices, meshes, stored
+from .binder import TOLERANCE, Binder, Settings
 from .library.core.coordinates import METHODS
 from .library.errors import Error, counted
-from .operator_base import OnBoundModels, Operator, bound_models, selected_meshes
+from .operator_base import OnBoundModels, Operator, bound_models, chosen_bindings, selected_models
 
+_COMPACT_BY_DEFAULT = ("harmonic", "smooth")
 _DESCRIPTIONS = {
     "mean-value": "Fast and small. The mesh follows the cage's faces exactly",
     "hermite": "Also follows the faces' normals, which handles can tilt",
@@ -22,11 +26,22 @@ _DESCRIPTIONS = {
 }
 
 
-def method_property() -> Any:
+def method_property(best_first: bool = False) -> Any:
+    """Files store the numbers."""
     items = [
-        (name, name.replace("-", " ").title(), _DESCRIPTIONS.get(name, "")) for name in METHODS
+        (name, name.replace("-", " ").title(), _DESCRIPTIONS[name], i)
+        for i, name in enumerate(METHODS)
     ]
-    return EnumProperty(name="Method", description="How the mesh follows the cage", items=items)
+    items = items[:-3:-1] + items[:-2] if best_first else items
+    return EnumProperty(
+        name="Method", description="How the mesh follows the cage", items=items, default=items[0][0]
+    )
+
+
+def _modifier_property() -> Any:
+    return StringProperty(
+        name="Modifier", description="Act on this modifier alone", options={"HIDDEN", "SKIP_SAVE"}
+    )
 
 
 class _Binding(Operator):
@@ -35,88 +50,93 @@ class _Binding(Operator):
     def binders(self, context: Context) -> list[Binder]:
         raise NotImplementedError
 
-    def run(self, context: Context) -> None:
-        self._binders = self.binders(context)
-        while self._advance():
-            pass
-        self._finish()
-
-    def _advance(self) -> bool:
-        unfinished = [binder for binder in self._binders if binder.done < binder.total]
-        if unfinished:
-            unfinished[0].step()
-        return bool(unfinished)
-
-    def _finish(self) -> None:
-        for binder in self._binders:
-            binder.finish()
-        self.report({"INFO"}, f"Bound {counted(len(self._binders), 'mesh', 'meshes')}")
-        for warning in (warning for binder in self._binders for warning in binder.warnings):
-            self.report({"WARNING"}, warning)
-
-    def invoke(self, context: Context, event: Event) -> set[str]:
+    def _work(self, context: Context) -> Generator[str, None, None]:
+        """The first step reads the scene, and the last changes it."""
         try:
             with meshes.object_mode():
-                self._binders = self.binders(context)
-        except Error as error:
-            self.report({"ERROR"}, str(error))
-            return {"CANCELLED"}
+                binders = self.binders(context)
+            yield "Binding"
+            yield from itertools.chain(*(binder.steps for binder in binders))
+            with meshes.object_mode():
+                for binder in binders:
+                    binder.finish()
+        finally:
+            for model in selected_models(context):
+                lattices.remove_idle_proxy(model)
+        self.report({"INFO"}, f"Bound {counted(len(binders), 'object')}")
+        for warning in (warning for binder in binders for warning in binder.warnings):
+            self.report({"WARNING"}, warning)
+        self.afterwards(context)
+
+    def afterwards(self, context: Context) -> None:
+        pass
+
+    def run(self, context: Context) -> None:
+        for _ in self._work(context):
+            pass
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        if bpy.app.background:
+            return self.execute(context)
+        return self.start(context)
+
+    def start(self, context: Context) -> set[str]:
+        self._steps = self._work(bpy.context)  # the one passed in lives for one call
         self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
     def modal(self, context: Context, event: Event) -> set[str]:
+        if event.type == "ESC":
+            self.cancel(context)
+            self.report({"INFO"}, "Binding cancelled")
+            return {"CANCELLED"}
         try:
-            if event.type == "ESC":
-                self.cancel(context)
-                self.report({"INFO"}, "Binding cancelled")
-                return {"CANCELLED"}
-            if event.type == "TIMER" and not self._advance():
-                self._finish()
-                self.cancel(context)
-                return {"FINISHED"}
+            if event.type == "TIMER":
+                context.workspace.status_text_set(f"{next(self._steps)}.  Esc cancels")
+        except StopIteration:
+            self.cancel(context)
+            return {"FINISHED"}
         except (Error, MemoryError) as error:
             self.cancel(context)
             self.report({"ERROR"}, str(error) or "Out of memory. Use a coarser cage.")
             return {"CANCELLED"}
-        share = sum(binder.done for binder in self._binders) / sum(
-            binder.total for binder in self._binders
-        )
-        solved = [binder.solved for binder in self._binders if binder.solved is not None]
-        state = f"Solving for the cage: {solved[0]:.0%}" if solved else f"Binding: {share:.0%}"
-        context.workspace.status_text_set(f"{state}.  Esc cancels")
         return {"RUNNING_MODAL"}
 
     def cancel(self, context: Context) -> None:
+        self._steps.close()
         context.window_manager.event_timer_remove(self._timer)
         context.workspace.status_text_set(None)
-        self._binders = []
 
 
 def models_to_bind(context: Context) -> list[Object]:
-    active = context.active_object
-    return (
-        [obj for obj in selected_meshes(context) if obj != active]
-        if active and active.type == "MESH"
-        else []
-    )
-
-
-def size_to_bind(context: Context, method: str) -> int:
-    depsgraph = context.evaluated_depsgraph_get()
-    return sum(
-        matrix_bytes(model, context.active_object, method, depsgraph)
-        for model in models_to_bind(context)
-    )
+    """With a cage alone selected, those that are bound to it."""
+    if not (cage := context.active_object) or cage.type != "MESH":
+        return []
+    return [obj for obj in selected_models(context) if obj != cage] or stored.models_of(cage)
 
 
 class MVDEFORM_OT_bind(_Binding):
-    """Bind the selected meshes to the active one, their cage"""
+    """Bind the selected objects to the active one, their cage. A further cage stacks on others"""
 
     bl_idname = "mvdeform.bind"
     bl_label = "Bind"
 
     method: method_property()
+    falloff: FloatProperty(
+        name="Falloff",
+        description="How far outside the cage its effect fades to nothing. Below 0, it never does",
+        default=-1,
+        subtype="DISTANCE",
+    )
+    tolerance: FloatProperty(
+        name="Tolerance",
+        description="The error to accept for a small, fast binding, as a share of the cage's bend. "
+        "0 is exact. Below 0, only Harmonic and Smooth have one",
+        default=-1,
+        max=0.1,
+        precision=4,
+    )
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -124,13 +144,22 @@ class MVDEFORM_OT_bind(_Binding):
         return bool(models_to_bind(context))
 
     def binders(self, context: Context) -> list[Binder]:
-        return [
-            Binder(model, context.active_object, self.method) for model in models_to_bind(context)
-        ]
+        usual = TOLERANCE * (self.method in _COMPACT_BY_DEFAULT)
+        settings = Settings(
+            self.method,
+            self.falloff if self.falloff >= 0 else None,
+            self.tolerance if self.tolerance >= 0 else usual,
+        )
+        for model in (models := models_to_bind(context)):
+            lattices.add_proxy(model)
+        return [Binder(stored.carrier(model), context.active_object, settings) for model in models]
+
+    def afterwards(self, context: Context) -> None:
+        meshes.select_only([context.active_object], context.active_object)
 
 
 class MVDEFORM_OT_rebind(_Binding, OnBoundModels):
-    """Bind again with the same cage and method, after the mesh or the cage was edited"""
+    """Bind again with the same cage and settings, after the mesh or the cage was edited"""
 
     bl_idname = "mvdeform.rebind"
     bl_label = "Rebind"
@@ -140,11 +169,29 @@ class MVDEFORM_OT_rebind(_Binding, OnBoundModels):
         description="Keep the cage's rest shape, and so its pose. Otherwise its shape now becomes "
         "the rest",
     )
+    modifier: _modifier_property()
+
+    def binders(self, context: Context) -> list[Binder]:
+        bindings = chosen_bindings(context, self.modifier)
+        return [
+            Binder(each.model, each.cage, Settings.of(each), "cage" * self.keep_rest)
+            for each in bindings
+        ]
+
+
+class MVDEFORM_OT_set_method(_Binding, OnBoundModels):
+    """Change the method, and keep the pose"""
+
+    bl_idname = "mvdeform.set_method"
+    bl_label = "Set Method"
+
+    method: method_property()
+    modifier: _modifier_property()
 
     def binders(self, context: Context) -> list[Binder]:
         return [
-            Binder(model, stored.cage_of(model), stored.record_of(model)["method"], self.keep_rest)
-            for model in bound_models(context)
+            Binder(each.model, each.cage, Settings.of(each)._replace(method=self.method), "all")
+            for each in chosen_bindings(context, self.modifier)
         ]
 
 
@@ -154,9 +201,16 @@ class MVDEFORM_OT_unbind(OnBoundModels):
     bl_idname = "mvdeform.unbind"
     bl_label = "Unbind"
 
+    modifier: _modifier_property()
+
     def run(self, context: Context) -> None:
-        for model in bound_models(context):
-            stored.detach(model)
+        models, bindings = bound_models(context), chosen_bindings(context, self.modifier)
+        for binding in bindings:
+            stored.refuse_linked(*binding)
+        for binding in bindings:
+            stored.detach(binding)
+        for model in models:
+            lattices.remove_idle_proxy(model)
 
 
-CLASSES = (MVDEFORM_OT_bind, MVDEFORM_OT_rebind, MVDEFORM_OT_unbind)
+CLASSES = (MVDEFORM_OT_bind, MVDEFORM_OT_rebind, MVDEFORM_OT_set_method, MVDEFORM_OT_unbind)

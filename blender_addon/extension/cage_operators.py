@@ -6,20 +6,21 @@ import bpy
 import numpy as np
 from bpy.props import EnumProperty, IntProperty
 from bpy.types import Context, Object
-from mathutils import Matrix, Vector
+from mathutils import Matrix
 
 from . import meshes, stored
-from .binder import keep_kernels_outside
+from .binder import Binder, Settings, keep_kernels_outside
 from .binding_operators import models_to_bind
-from .borrowing import handle_modifiers, update_columns
+from .handles import add_handle, handle_modifiers, remove_handles
 from .library.caging.collisions import outside_points, self_crossings
 from .library.caging.making import box_cage
 from .library.core.arrays import Ints, diagonal
 from .library.core.cage import RestCage
+from .library.core.coordinates import has_normal_control
 from .library.core.topology import close
 from .library.errors import Error, counted
-from .node_groups import HANDLE, get_input, node_group, remove_modifier, set_inputs
-from .operator_base import OnBoundModels, Operator, bound_models, selected_meshes
+from .node_groups import get_input
+from .operator_base import OnBoundModels, Operator, chosen_bindings, selected_models
 from .wrapping import wrap
 
 
@@ -47,26 +48,36 @@ class MVDEFORM_OT_create_cage(Operator):
     cells: IntProperty(
         name="Cells", description="Quads along each side of a box", default=2, min=1, max=30
     )
+    symmetry: EnumProperty(
+        name="Symmetry",
+        description="The axis of the world across which a fitted cage mirrors",
+        items=[
+            ("AUTO", "Automatic", "Mirror if the meshes do"),
+            *((axis, axis, f"Mirror across {axis}") for axis in "XYZ"),
+            ("NONE", "None", "Do not mirror"),
+        ],
+    )
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         cls.poll_message_set("Select the meshes to put a cage around, in Object Mode")
-        return context.mode == "OBJECT" and bool(selected_meshes(context))
+        return context.mode == "OBJECT" and bool(selected_models(context))
 
     def run(self, context: Context) -> None:
         keep_kernels_outside()
-        models = selected_meshes(context)
+        models = selected_models(context)
         parts = [meshes.world_positions(model) for model in models]
         firsts = np.cumsum([0, *map(len, parts)])
         triangles = [
             meshes.triangles(meshes.evaluated(model)) + first
             for model, first in zip(models, firsts, strict=False)
+            if model.type != "LATTICE"
         ]
         if not diagonal(points := np.concatenate(parts)):
             raise Error("The selection has no extent, so there is nothing to put a cage around.")
-        cage = (
-            wrap(points, np.concatenate(triangles), self.faces) if self.shape == "FITTED" else None
-        )
+        symmetry = None if self.symmetry == "NONE" else self.symmetry.lower()
+        faces = np.concatenate([np.zeros((0, 3), int), *triangles])
+        cage = wrap(points, faces, self.faces, symmetry) if self.shape == "FITTED" else None
         if cage is None and self.shape == "FITTED":
             self.report(
                 {"WARNING"}, f"{self.faces} faces cannot follow this shape, so the cage is a box"
@@ -107,7 +118,7 @@ class MVDEFORM_OT_check(Operator):
         keep_kernels_outside()
         cage, models = context.active_object, models_to_bind(context)
         if not models:
-            cage = stored.cage_of(cage) or cage
+            cage = next((each.cage for each in stored.bindings_of(cage) if each.cage), cage)
             models = stored.models_of(cage)
         vertices, polygons = meshes.world_positions(cage), meshes.polygons(meshes.evaluated(cage))
         closure = close(vertices, polygons)
@@ -146,7 +157,12 @@ class MVDEFORM_OT_check(Operator):
     def _mark(self, context: Context, obj: Object, count: int, items: Ints) -> None:
         """Select vertices, or (k, 2) edges. Those that modifiers made cannot be selected."""
         mesh = obj.data
-        if count != len(mesh.vertices) or not obj.visible_get():
+        if (
+            obj.type != "MESH"
+            or mesh.library
+            or count != len(mesh.vertices)
+            or not obj.visible_get()
+        ):
             return
         meshes.select_elements(mesh, items)
         context.tool_settings.mesh_select_mode = items.ndim == 1, items.ndim == 2, False
@@ -160,33 +176,30 @@ class MVDEFORM_OT_reset_cage(OnBoundModels):
     bl_label = "Reset Cage"
 
     def run(self, context: Context) -> None:
-        cages = {
-            stored.cage_of(model): model for model in bound_models(context) if stored.cage_of(model)
-        }
-        rests = {cage: stored.record_of(model)["rest"] for cage, model in cages.items()}
+        bindings = {each.cage: each for each in chosen_bindings(context) if each.cage}
+        rests = {cage: binding.rest_state() for cage, binding in bindings.items()}
         for cage, rest in rests.items():
+            if cage.library or cage.data.library:
+                raise Error(f"'{cage.name}' belongs to a linked file. Make it local first.")
             if len(rest["vertices"]) != 3 * len(cage.data.vertices):
                 raise Error(
                     f"'{cage.name}' had {len(rest['vertices']) // 3} vertices and has "
                     f"{len(cage.data.vertices)}. Rebind instead."
                 )
-        for cage, rest in rests.items():
-            _restore(cage, cages[cage], rest)
-            record = stored.record_of(cages[cage])
-            now = (
-                meshes.transformed(
-                    cages[cage].matrix_world.inverted(), meshes.world_positions(cage)
-                )
-                @ stored.space_of(record).T
+        for cage, binding in bindings.items():
+            to_world = binding.model.matrix_world @ Matrix(binding.frame().tolist())
+            _restore(cage, to_world, rests[cage])
+            now, then = (
+                meshes.world_positions(cage),
+                meshes.transformed(to_world, binding.rest_cage()),
             )
-            then = meshes.positions(record.vertices)[: record["counts"][1]]
             if now.shape != then.shape or np.abs(now - then).max() > 1e-4 * diagonal(then):
                 self.report(
                     {"WARNING"}, f"An armature, hook or other modifier still moves '{cage.name}'"
                 )
 
 
-def _restore(cage: Object, model: Object, rest: Any) -> None:
+def _restore(cage: Object, to_world: Matrix, rest: Any) -> None:
     mesh, vertices = cage.data, np.reshape(rest["vertices"], (-1, 3))
     if mesh.shape_keys:  # they move along with the basis, as they did when it was edited
         back = vertices - meshes.positions(mesh.shape_keys.reference_key.data)
@@ -195,7 +208,7 @@ def _restore(cage: Object, model: Object, rest: Any) -> None:
             key.value = rest["keys"].get(key.name, 0)
     meshes.set_positions(mesh.vertices, vertices)
     mesh.update()
-    place = model.matrix_world @ Matrix(np.reshape(rest["placement"], (4, 4)).tolist())
+    place = to_world @ Matrix(np.reshape(rest["placement"], (4, 4)).tolist())
     if not np.allclose(place, cage.matrix_world, rtol=0, atol=1e-6 * np.abs(place).max()):
         cage.matrix_world = place
     for modifier in handle_modifiers(cage):
@@ -219,30 +232,9 @@ class MVDEFORM_OT_add_normal_handle(Operator):
         chosen = meshes.read(cage.data.polygons, "select", dtype=bool)
         if not chosen.any():
             raise Error("Select some faces of the cage first.")
-        faces = cage.data.attributes.new("Normal Handle", "BOOLEAN", "FACE")
-        faces.data.foreach_set("value", chosen)
-        centre, normal = (
-            meshes.read(cage.data.polygons, name, 3)[chosen].mean(axis=0)
-            for name in ("center", "normal")
-        )
-        rotation = Vector(normal).to_track_quat("Z", "Y")
-
-        # Its rest lies in the parent inverse, so clearing its own transform resets it.
-        handle = bpy.data.objects.new(HANDLE, None)
-        handle.parent, handle.matrix_parent_inverse = (
-            cage,
-            Matrix.LocRotScale(centre, rotation, None),
-        )
-        handle.empty_display_type, handle.show_in_front = "SINGLE_ARROW", True
-        handle.empty_display_size = 0.25 * diagonal(meshes.positions(cage.data.vertices))
-        context.collection.objects.link(handle)
-        modifier = cage.modifiers.new(HANDLE, "NODES")
-        modifier.node_group, modifier.show_group_selector = node_group(HANDLE), False
-        set_inputs(
-            modifier, {"Handle": handle, "Faces": faces.name, "Rest": rotation.to_euler()[:]}
-        )
-        for model in stored.models_of(cage):
-            update_columns(model)
+        stored.refuse_linked(cage)
+        add_handle(cage, chosen)
+        _update_columns(cage)
 
 
 class MVDEFORM_OT_remove_normal_handles(Operator):
@@ -257,15 +249,21 @@ class MVDEFORM_OT_remove_normal_handles(Operator):
         return bool(context.active_object and handle_modifiers(context.active_object))
 
     def run(self, context: Context) -> None:
-        cage = context.active_object
-        for modifier in handle_modifiers(cage):
-            handle, group = get_input(modifier, "Handle"), modifier.node_group
-            if faces := cage.data.attributes.get(get_input(modifier, "Faces")):
-                cage.data.attributes.remove(faces)
-            remove_modifier(modifier, "Handle")
-            stored.remove_unused([group, *filter(None, [handle])])
-        for model in stored.models_of(cage):
-            update_columns(model)
+        stored.refuse_linked(cage := context.active_object)
+        remove_handles(cage)
+        _update_columns(cage)
+
+
+def _update_columns(cage: Object) -> None:
+    """A method without normal control borrows a column for each face that has a handle."""
+    for binding in (each for model in stored.models_of(cage) for each in stored.bindings_of(model)):
+        if binding.cage == cage and not has_normal_control(
+            (settings := Settings.of(binding)).method
+        ):
+            binder = Binder(binding.model, cage, settings, "all")
+            for _ in binder.steps:
+                pass
+            binder.finish()
 
 
 CLASSES = (

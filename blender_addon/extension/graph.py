@@ -18,6 +18,8 @@ class Graph:
         )
         self._inputs = self.tree.nodes.new("NodeGroupInput")
         self.geometry = self.parameter("Geometry", "Geometry", "The mesh to change")
+        self.index = self.value("GeometryNodeInputIndex")
+        self.position = self.value("GeometryNodeInputPosition")
 
     def parameter(self, name: str, kind: str, description: str, **settings: Any) -> Socket:
         item = self.tree.interface.new_socket(
@@ -61,6 +63,11 @@ class Graph:
     def attribute(self, name: Socket, kind: str = "FLOAT_VECTOR") -> Socket:
         return self.value("GeometryNodeInputNamedAttribute", name, data_type=kind)
 
+    def has(self, geometry: Socket, name: Socket) -> Socket:
+        """Whether an attribute exists, as one value: a switch on that skips its other branch."""
+        exists = self.node("GeometryNodeInputNamedAttribute", name).outputs["Exists"]
+        return self.sample(geometry, exists, 0, "BOOLEAN")
+
     def sample(
         self,
         geometry: Socket,
@@ -89,6 +96,37 @@ class Graph:
     def turn(self, matrix: Socket, direction: Socket) -> Socket:
         return self.value("FunctionNodeTransformDirection", direction, matrix)
 
+    def place(self, matrix: Socket, point: Socket) -> Socket:
+        return self.value("FunctionNodeTransformPoint", point, matrix)
+
+    def times(self, a: Socket, b: Socket) -> Socket:
+        return self.value("FunctionNodeMatrixMultiply", a, b)
+
+    def parts(self, vector: Socket) -> list[Socket]:
+        return list(self.node("ShaderNodeSeparateXYZ", vector).outputs)
+
+    def matrix(self, *columns: Socket) -> Socket:
+        """From three axes, and perhaps an origin."""
+        entries = [entry for column in columns for entry in (*self.parts(column), None)]
+        return self.value("FunctionNodeCombineMatrix", *entries)
+
+    def blend(self, vectors: list[Socket], weights: list[Socket], start: Socket = None) -> Socket:
+        for vector, weight in zip(vectors, weights, strict=True):
+            start = self.vector("MULTIPLY_ADD", vector, weight, start)
+        return start
+
+    def statistic(
+        self, name: str, geometry: Socket, field: Socket, kind: str = "FLOAT_VECTOR"
+    ) -> Socket:
+        node = self.node("GeometryNodeAttributeStatistic", geometry, None, field, data_type=kind)
+        return node.outputs[name]
+
+    def size(self, geometry: Socket, domain: str = "Point") -> Socket:
+        return self.node("GeometryNodeAttributeDomainSize", geometry).outputs[f"{domain} Count"]
+
+    def object(self, socket: Socket, space: str = "ORIGINAL") -> Any:
+        return self.node("GeometryNodeObjectInfo", socket, transform_space=space).outputs
+
     def text(self, *parts: Socket) -> Socket:
         """Strings and numbers, joined."""
         join = self.node("GeometryNodeStringJoin")
@@ -109,7 +147,7 @@ class Graph:
         """Columns by distance from the inputs, for whoever opens the group."""
         depth = dict.fromkeys(self.tree.nodes, 0)
         links = [(link.from_node, link.to_node) for link in self.tree.links]
-        for _ in depth:
+        for _ in range(3):  # most links were made in the order of the flow
             for source, target in links:
                 depth[target] = max(depth[target], depth[source] + 1)
         filled: dict[int, int] = {}

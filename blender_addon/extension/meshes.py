@@ -1,6 +1,6 @@
 """Blender's meshes as arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -47,11 +47,15 @@ def transformed(matrix: Any, points: Floats) -> Floats:
 
 def evaluated(obj: Object) -> Mesh:
     """The mesh after shape keys and modifiers. It is valid until anything changes."""
-    return obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    result = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    return result.data if obj.type == "MESH" else result.to_mesh()
 
 
 def world_positions(obj: Object) -> Floats:
-    points = positions(evaluated(obj).vertices)
+    lattice = obj.type == "LATTICE"
+    points = (
+        read(obj.data.points, "co_deform", 3) if lattice else positions(evaluated(obj).vertices)
+    )
     return transformed(obj.matrix_world, points)
 
 
@@ -60,11 +64,15 @@ def changed(items: Sequence[Any], name: str, values: Sequence[Any]) -> Iterator[
     """Set a property of some items for a while."""
     before = [getattr(item, name) for item in items]
     try:
-        for item, value in zip(items, values, strict=True):
-            setattr(item, name, value)
+        _set(items, name, values)
         yield
     finally:
-        for item, value in zip(items, before, strict=True):
+        _set(items, name, before)
+
+
+def _set(items: Sequence[Any], name: str, values: Sequence[Any]) -> None:
+    for item, value in zip(items, values, strict=True):
+        if getattr(item, name) != value:  # setting it would make Blender evaluate anew
             setattr(item, name, value)
 
 
@@ -85,6 +93,23 @@ def object_mode() -> Iterator[None]:
     finally:
         if mode != "OBJECT":
             bpy.ops.object.mode_set(mode=mode)
+
+
+def own_data(obj: Object) -> Any:
+    if obj.data.users > 1 or obj.data.library:
+        obj.data = obj.data.copy()
+    return obj.data
+
+
+@contextmanager
+def progress(total: int) -> Iterator[Callable[[int], None]]:
+    """Shown on the pointer."""
+    manager = bpy.context.window_manager
+    manager.progress_begin(0, total)
+    try:
+        yield manager.progress_update
+    finally:
+        manager.progress_end()
 
 
 def select_only(objects: Sequence[Any], active: Object) -> None:

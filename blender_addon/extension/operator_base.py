@@ -8,18 +8,27 @@ from bpy.types import Context, Object
 from . import meshes, stored
 from .library.errors import Error
 
+_KINDS = ("MESH", "CURVE", "FONT", "SURFACE", "LATTICE")
 
-def selected_meshes(context: Context) -> list[Object]:
-    return [obj for obj in context.selected_objects if obj.type == "MESH"]
+
+def selected_models(context: Context) -> list[Object]:
+    return [obj for obj in context.selected_objects if obj.type in _KINDS]
 
 
 def bound_models(context: Context) -> list[Object]:
-    """The bound meshes among the selected and the active one, or else the active cage's."""
+    """The bound objects among the selected and the active one, or else the active cage's."""
     active = context.active_object
     chosen = [
-        obj for obj in dict.fromkeys([active, *context.selected_objects]) if stored.modifier_of(obj)
+        obj for obj in dict.fromkeys([active, *context.selected_objects]) if stored.bindings_of(obj)
     ]
-    return chosen or (stored.models_of(active) if active and active.type == "MESH" else [])
+    return chosen or stored.models_of(active)
+
+
+def chosen_bindings(context: Context, name: str = "") -> list[stored.Binding]:
+    """Those of `bound_models`. An active cage, or a modifier's name, narrows them down."""
+    found = [each for model in bound_models(context) for each in stored.bindings_of(model)]
+    found = [each for each in found if name in ("", each.modifier.name)]
+    return [each for each in found if each.cage == context.active_object] or found
 
 
 class Operator(bpy.types.Operator):

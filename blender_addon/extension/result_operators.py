@@ -1,56 +1,97 @@
 """Making a deformation permanent: apply, and bake to shape keys."""
 
 import bpy
+import numpy as np
 from bpy.props import IntProperty
-from bpy.types import Context, Event, Mesh, Object, Scene
+from bpy.types import Context, Event, Object, Scene
 
-from . import meshes, stored
+from . import baking, lattices, meshes, stored
 from .library.core.arrays import Floats
 from .library.errors import Error
 from .node_groups import MISMATCH
 from .operator_base import OnBoundModels, bound_models
+from .problems import problems
 
 
-def _offsets(model: Object) -> Floats:
-    """What the modifier adds to each vertex now."""
-    modifier = stored.modifier_of(model)
-    with meshes.stack_up_to(model, modifier, including=True):
-        mesh = meshes.evaluated(model)
-        if MISMATCH in mesh.attributes:
+def _changeable(context: Context, *kinds: str) -> list[Object]:
+    for model in (models := bound_models(context)):
+        stored.refuse_linked(model)
+        if model.type not in kinds:
             raise Error(
-                f"'{model.name}': "
-                + " ".join(stored.problems(model, bpy.context.evaluated_depsgraph_get()))
+                f"'{model.name}' is no mesh. Convert it to one, which keeps its deformation."
             )
-        after = meshes.positions(mesh.vertices)
-    if len(after) != len(model.data.vertices):
-        raise Error(
-            f"'{model.name}' has {len(model.data.vertices)} vertices, and earlier modifiers make "
-            f"{len(after)} of them. Apply those first."
-        )
-    with meshes.stack_up_to(model, modifier):
-        return after - meshes.positions(meshes.evaluated(model).vertices)
+    return models
 
 
-def _own_mesh(model: Object) -> Mesh:
-    if model.data.users > 1 or model.data.library:
-        model.data = model.data.copy()
-    return model.data
+def _offsets(obj: Object) -> Floats:
+    """What the cages add to each vertex now. After a bake, what they would add without it."""
+    model, baked = stored.carrier(obj), bool(stored.baked_keys(obj))
+    bindings, total = stored.bindings_of(model), np.zeros((len(model.data.vertices), 3))
+    modifiers = [each.modifier for each in bindings] * baked
+    with (
+        baking.without_baked_keys(model),
+        meshes.changed(modifiers, "show_viewport", [True] * len(modifiers)),
+    ):
+        for binding in (each for each in bindings if each.modifier.show_viewport):
+            with meshes.stack_up_to(model, binding.modifier, including=True):
+                if MISMATCH in (mesh := meshes.evaluated(model)).attributes:
+                    found = problems(binding, bpy.context.evaluated_depsgraph_get())
+                    raise Error(f"'{obj.name}': {' '.join(found)}")
+                after = meshes.positions(mesh.vertices)
+            if len(after) != len(total):
+                raise Error(
+                    f"'{obj.name}' has {len(total)} vertices, and earlier modifiers make "
+                    f"{len(after)} of them. Apply those first."
+                )
+            with meshes.stack_up_to(model, binding.modifier):
+                total += after - meshes.positions(meshes.evaluated(model).vertices)
+    if model != obj:  # a lattice's proxy, which stays where the lattice was when bound
+        rest, to_local = meshes.positions(model.data.vertices), obj.matrix_world.inverted()
+        return meshes.transformed(to_local @ model.matrix_world, rest + total) - rest
+    return total
+
+
+def _offsets_by_key(model: Object) -> list[Floats]:
+    """For each shape key alone, since each turns with the cage. Baked keys need none."""
+    if stored.baked_keys(model):
+        return []
+    if not (keys := model.type == "MESH" and model.data.shape_keys):
+        return [_offsets(model)]
+    blocks, found = list(keys.key_blocks), []
+    with (
+        meshes.changed([model], "show_only_shape_key", [True]),
+        meshes.changed(blocks, "vertex_group", [""] * len(blocks)),
+        meshes.changed(blocks, "mute", [False] * len(blocks)),
+    ):
+        for i in range(len(blocks)):
+            with meshes.changed([model], "active_shape_key_index", [i]):
+                found.append(_offsets(model))
+    return found
 
 
 class MVDEFORM_OT_apply(OnBoundModels):
-    """Write the deformation into the mesh and its shape keys, and unbind"""
+    """Write the deformation by all cages into the mesh and its shape keys, and unbind"""
 
     bl_idname = "mvdeform.apply"
     bl_label = "Apply"
 
     def run(self, context: Context) -> None:
-        for model, offsets in [(model, _offsets(model)) for model in bound_models(context)]:
-            mesh = _own_mesh(model)
-            keys = mesh.shape_keys.key_blocks if mesh.shape_keys else ()
-            for points in (mesh.vertices, *(key.data for key in keys)):
-                meshes.set_positions(points, meshes.positions(points) + offsets)
-            mesh.update()
-            stored.detach(model)
+        models = _changeable(context, "MESH", "LATTICE")
+        for model, offsets in [(model, _offsets_by_key(model)) for model in models]:
+            data = meshes.own_data(model)
+            keys = [key.data for key in data.shape_keys.key_blocks] if data.shape_keys else []
+            own, name = (
+                (data.vertices, "co") if model.type == "MESH" else (data.points, "co_deform")
+            )
+            for i, points in enumerate([own, *keys] if offsets else []):
+                field, offset = "co" if i else name, offsets[min(max(i - 1, 0), len(offsets) - 1)]
+                points.foreach_set(
+                    field, (meshes.read(points, field, 3) + offset).astype("f4").ravel()
+                )
+            data.update_tag()
+            for binding in stored.bindings_of(model):
+                stored.detach(binding)
+            lattices.remove_idle_proxy(model)
 
 
 class MVDEFORM_OT_bake_shape_keys(OnBoundModels):
@@ -79,7 +120,7 @@ class MVDEFORM_OT_bake_shape_keys(OnBoundModels):
         return context.window_manager.invoke_props_dialog(self)
 
     def run(self, context: Context) -> None:
-        scene, models = context.scene, bound_models(context)
+        scene, models = context.scene, _changeable(context, "MESH")
         self._default_to_scene(scene)
         if self.frame_end < self.frame_start:
             raise Error("The end frame comes before the start frame.")
@@ -87,37 +128,18 @@ class MVDEFORM_OT_bake_shape_keys(OnBoundModels):
             sorted({*range(self.frame_start, self.frame_end, self.frame_step), self.frame_end}),
             scene.frame_current,
         )
-        baked = []
+        baked: list[list[Floats]] = []
         try:
-            for frame in frames:
-                scene.frame_set(frame)
-                baked.append([_offsets(model).astype("float32") for model in models])
+            with meshes.progress(len(frames)) as show:
+                for frame in frames:
+                    show(len(baked))
+                    scene.frame_set(frame)
+                    baked.append([_offsets(model).astype("float32") for model in models])
         finally:
             scene.frame_set(now)
         for model, offsets in zip(models, zip(*baked, strict=True), strict=True):
-            _add_keys(model, frames, offsets)
-            modifier = stored.modifier_of(model)
-            modifier.show_viewport = modifier.show_render = False
+            baking.add_baked_keys(model, frames, offsets)
         scene.frame_set(now)
-
-
-def _add_keys(model: Object, frames: list[int], offsets: tuple[Floats, ...]) -> None:
-    """Each key fades in from the frame before, and out to the next. An earlier bake is replaced."""
-    mesh = _own_mesh(model)
-    if not mesh.shape_keys:
-        model.shape_key_add(name="Basis")
-    for name in mesh.shape_keys.get("mvdeform_baked", ()):
-        if key := mesh.shape_keys.key_blocks.get(name):
-            model.shape_key_remove(key)
-    basis, names = meshes.positions(mesh.shape_keys.reference_key.data), []
-    for i, (frame, offset) in enumerate(zip(frames, offsets, strict=True)):
-        key = model.shape_key_add(name=f"Cage {frame:04d}", from_mix=False)
-        meshes.set_positions(key.data, basis + offset)
-        names.append(key.name)
-        for other in frames[max(i - 1, 0) : i + 2]:
-            key.value = float(other == frame)
-            key.keyframe_insert("value", frame=other)
-    mesh.shape_keys["mvdeform_baked"] = names
 
 
 CLASSES = (MVDEFORM_OT_apply, MVDEFORM_OT_bake_shape_keys)

@@ -1,196 +1,188 @@
-"""A binding as it lives in a .blend file: a modifier and two hidden meshes."""
+"""A binding as it lives in a .blend file: a modifier and its hidden meshes."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Depsgraph, Mesh, Modifier, Object
+from bpy.types import Mesh, Modifier, Object
 
-from . import meshes
-from .library.core.arrays import Floats, Ints, area_vectors, lengths, unit
-from .library.core.cage import RestCage
+from . import layout, meshes
+from .deform_graph import as_mesh
+from .graph import Graph
+from .library.core.arrays import Floats
 from .library.errors import Error
 from .node_groups import (
     DEFORM,
-    MISMATCH,
     VERSION,
     get_input,
     kind_of,
-    node_group,
     remove_modifier,
+    remove_unused,
     set_inputs,
 )
 
-_FIELDS = {"FLOAT_VECTOR": ("vector", np.float32), "INT": ("value", np.int32)}
+HOLDERS = "Weights", "Controls", "Entries"
+PROXY = "mvdeform_proxy"  # on a lattice: the mesh that takes its modifiers
+BAKED = "mvdeform_baked"  # on shape keys: the names of those that a bake made
+_ASKED_FOR_BASE = "mvdeform_rest_position"  # on a model whose setting we turned on
 
 
-def modifier_of(obj: Object) -> Modifier:
-    return next((each for each in getattr(obj, "modifiers", ()) if kind_of(each) == DEFORM), None)
+class Binding(NamedTuple):
+    model: Object
+    modifier: Modifier
+
+    @property
+    def cage(self) -> Object:
+        return get_input(self.modifier, "Cage")
+
+    @property
+    def record(self) -> Mesh:
+        """The mesh of controls. Its custom properties say how the model was bound."""
+        controls = get_input(self.modifier, "Controls")
+        if not controls or not get_input(self.modifier, "Weights"):
+            raise Error(f"The binding of '{self.model.name}' was deleted. Bind it again.")
+        if controls.data["version"] > VERSION:
+            raise Error(f"'{self.model.name}' was bound by a newer add-on. Update it.")
+        return controls.data
+
+    def rest_points(self) -> Floats:
+        """The model's, in the bind space. Some files of version 1 have zeros."""
+        points = meshes.positions(get_input(self.modifier, "Weights").data.vertices)
+        to_bind = np.linalg.inv(self.frame_when_bound())
+        return points if self.record["version"] == 1 else meshes.transformed(to_bind, points)
+
+    def rest_cage(self) -> Floats:
+        return meshes.positions(self.record.vertices)[: self.record["counts"][1]]
+
+    def frame_when_bound(self) -> Floats:
+        if self.record["version"] == 1:
+            return np.linalg.inv(layout.read_matrices(self.record, "space")[0].T)
+        return layout.read_matrices(self.record, "frame")[0]
+
+    def frame(self) -> Floats:
+        """The map from the bind space to the model's own."""
+        then = self.frame_when_bound()
+        if self.record["version"] == 1:
+            return then
+        points, base = incoming(self.model, self.modifier)
+        return layout.read_anchors(self.record).frame(points if base is None else base, then)
+
+    def rest_state(self) -> dict[str, Any]:
+        """What it takes to put the cage back. Its `placement` is in the bind space."""
+        rest = self.record["rest"].to_dict()
+        if self.record["version"] == 1:
+            placement = np.linalg.inv(self.frame()) @ np.reshape(rest["placement"], (4, 4))
+            rest["placement"] = placement.ravel().tolist()
+        return rest
 
 
-def cage_of(model: Object) -> Object:
-    modifier = modifier_of(model)
-    return modifier and get_input(modifier, "Cage")
+def carrier(obj: Object) -> Object:
+    """The object that has the modifiers: itself, or a lattice's proxy."""
+    return (obj and obj.get(PROXY)) or obj
+
+
+def bindings_of(obj: Object) -> list[Binding]:
+    modifiers = getattr(carrier(obj), "modifiers", ())
+    return [Binding(carrier(obj), each) for each in modifiers if kind_of(each) == DEFORM]
 
 
 def models_of(cage: Object) -> list[Object]:
-    return [obj for obj in bpy.context.scene.objects if obj.type == "MESH" and cage_of(obj) == cage]
+    scene = bpy.context.scene.objects if cage else ()
+    return [obj for obj in scene if any(each.cage == cage for each in bindings_of(obj))]
 
 
-def record_of(model: Object) -> Mesh:
-    """The mesh of controls. Its custom properties say how the model was bound."""
-    controls = get_input(modifier_of(model), "Controls")
-    if not controls or not get_input(modifier_of(model), "Weights"):
-        raise Error(f"The binding of '{model.name}' was deleted. Bind it again.")
-    if controls.data["version"] > VERSION:
-        raise Error(
-            f"'{model.name}' was bound by a newer version of the add-on. Update the add-on."
-        )
-    return controls.data
+def baked_keys(model: Object) -> list[Any]:
+    keys = getattr(model.data, "shape_keys", None)
+    return [keys.key_blocks[n] for n in keys.get(BAKED, ()) if n in keys.key_blocks] if keys else []
 
 
-def space_of(record: Mesh) -> Floats:
-    """The linear map from the model's own space to the bind space."""
-    return np.array(record.attributes["space"].data[0].value).reshape(4, 4)[:3, :3]
-
-
-def problems(model: Object, depsgraph: Depsgraph) -> list[str]:
-    """Why a bound model is left undeformed, or would be in a render. Quick enough for a panel."""
-    modifier = modifier_of(model)
-    try:
-        record = record_of(model)
-    except Error as error:
-        return [str(error)]
-    if not get_input(modifier, "Cage"):
-        return ["The cage is missing. Choose it again, or unbind."]
-    found = []
-    if (counts := model.evaluated_get(depsgraph).data.attributes.get(MISMATCH)) and len(
-        counts.data
+def refuse_linked(model: Object, modifier: Modifier = None) -> None:
+    """Changes to these would be lost on reopening. An override may take modifiers of its own."""
+    if model.library or (
+        model.override_library and (modifier is None or modifier.is_override_data)
     ):
-        names = "Mesh vertices", "Cage vertices", "Cage faces"
-        for name, then, now in zip(names, record["counts"], counts.data[0].vector, strict=True):
-            if then != round(now):
-                found.append(f"{name} changed from {then} to {round(now)}. Rebind.")
-    if record["render_count"] != record["counts"][0] and render_differs(model, modifier):
-        found.append(render_warning(model, record["counts"][0], record["render_count"]))
-    elif render_differs(model, modifier, subdivision_only=True):
-        found.append("A subdivision above this modifier differs in renders. Move it below.")
-    return found
-
-
-def earlier_modifiers(model: Object, modifier: Modifier) -> list[Modifier]:
-    return list(model.modifiers)[: model.modifiers.find(modifier.name) if modifier else None]
-
-
-def render_differs(model: Object, modifier: Modifier, subdivision_only: bool = False) -> bool:
-    return any(
-        (each.show_viewport * each.levels != each.show_render * each.render_levels)
-        if hasattr(each, "render_levels")
-        else not subdivision_only and each.show_viewport != each.show_render
-        for each in earlier_modifiers(model, modifier)
-    )
-
-
-def render_warning(model: Object, bound: int, rendered: int) -> str:
-    return (
-        f"'{model.name}' is bound with {bound} vertices but renders with {rendered}, and so "
-        "undeformed. Move the subdivision below the modifier and rebind."
-    )
-
-
-def read_weights(model: Object, count: int) -> tuple[Floats, Floats]:
-    """The rest points, and the matrix for the first `count` controls."""
-    mesh = get_input(modifier_of(model), "Weights").data
-    triples = [mesh.attributes[f"w{first // 3}"].data for first in range(0, count, 3)]
-    matrix = np.concatenate([meshes.read(triple, "vector", 3).T for triple in triples])
-    return meshes.positions(mesh.vertices), matrix[:count]
-
-
-def weights_mesh(points: Floats, matrix: Floats) -> Mesh:
-    """From the points in the bind space and the (controls, points) matrix."""
-    mesh = _loose_vertices("Mean Value Weights", points)
-    for first in range(0, len(matrix), 3):
-        triple = np.zeros((matrix.shape[1], 3), dtype=np.float32)
-        triple[:, : len(matrix) - first] = matrix[first : first + 3].T
-        _add_attribute(mesh, f"w{first // 3}", "FLOAT_VECTOR", triple)
-    return mesh
-
-
-def controls_mesh(
-    cage: RestCage, normal_control: bool, borrowed: Ints, space: Floats, cage_scale: float
-) -> Mesh:
-    """`cage` is in the bind space. `borrowed` lists the faces with columns for offsets alone."""
-    topology, count = cage.topology, len(cage.vertices)
-    vectors = area_vectors(cage.triangles)[: None if normal_control else 0]
-    blank = np.zeros((len(borrowed), 3))  # triangles whose normal is zero in every pose
-    mesh = _loose_vertices("Mean Value Controls", np.r_[cage.vertices, unit(vectors), blank])
-    faces = topology.triangle_faces[: len(vectors)]
-    corners = topology.corners[: len(vectors)]
-    corners = np.where(corners < count, corners, count + faces[:, None])
-    by_triangle = {
-        "face": np.r_[faces, borrowed],
-        "area": np.r_[lengths(vectors), np.ones(len(borrowed))],
-        **dict(zip("abc", np.r_[corners, blank].T, strict=True)),
-    }
-    for name, values in by_triangle.items():
-        _add_attribute(
-            mesh, name, "FLOAT" if name == "area" else "INT", np.r_[np.zeros(count), values]
+        raise Error(
+            f"'{model.name}' belongs to a linked file. Make it local first, or change it there."
         )
-    constants = {
-        ("space", "FLOAT4X4"): np.pad(space.T, (0, 1)) + np.diag([0, 0, 0, 1]),
-        ("cage_scale", "FLOAT"): cage_scale,
-        ("cage_vertices", "INT"): count,
-        ("cage_faces", "INT"): len(cage.polygons),
-    }
-    for (name, kind), value in constants.items():
-        _add_attribute(mesh, name, kind, np.tile(np.ravel(value), len(mesh.vertices)))
-    mesh["version"] = VERSION
-    return mesh
 
 
-def _loose_vertices(name: str, points: Floats) -> Mesh:
-    mesh = bpy.data.meshes.new(name)
-    mesh.vertices.add(len(points))
-    meshes.set_positions(mesh.vertices, points)
-    return mesh
+@contextmanager
+def _as_mesh(model: Object, modifier: Modifier) -> Iterator[Mesh]:
+    """What a curve's or a text's modifier sees."""
+    graph = Graph("Probe")
+    probe = model.modifiers.new("Probe", "NODES")
+    try:
+        probe.node_group = graph.finish(as_mesh(graph))
+        yield meshes.evaluated(model)
+    finally:
+        model.modifiers.remove(probe)
+        bpy.data.node_groups.remove(graph.tree)
 
 
-def _add_attribute(mesh: Mesh, name: str, kind: str, values: Floats) -> None:
-    field, dtype = _FIELDS.get(kind, ("value", np.float32))
-    mesh.attributes.new(name, kind, "POINT").data.foreach_set(
-        field, np.asarray(values, dtype).reshape(-1)
-    )
+def incoming(model: Object, modifier: Modifier) -> tuple[Floats, Floats | None]:
+    """The points that reach a modifier, or the stack's end. Also their base positions, if known."""
+    with meshes.stack_up_to(model, modifier):
+        if model.type != "MESH":
+            with _as_mesh(model, modifier) as mesh:
+                return meshes.positions(mesh.vertices), None
+        with meshes.changed([model], "add_rest_position_attribute", [True]):
+            mesh = meshes.evaluated(model)
+            base = mesh.attributes.get("rest_position")
+            return meshes.positions(mesh.vertices), base and meshes.read(
+                base.data, "vector", 3
+            ).astype(float)
 
 
-def attach(model: Object, cage: Object, weights: Mesh, controls: Mesh) -> None:
-    """Add the modifier, or give the existing one new data."""
-    holders = {}
-    for name, mesh in (("Weights", weights), ("Controls", controls)):
-        holders[name] = bpy.data.objects.new(f".{mesh.name}", mesh)  # the dot hides it in lists
-        holders[name].hide_viewport = holders[name].hide_render = holders[name].hide_select = True
-    if modifier := modifier_of(model):
-        old = _data_of(modifier)
-    else:
-        old, modifier = [], model.modifiers.new(DEFORM, "NODES")
-        modifier.node_group, modifier.show_group_selector = node_group(DEFORM), False
+def attach(
+    model: Object, modifier: Modifier, group: Any, cage: Object, data: list[Mesh]
+) -> Modifier:
+    """Give a modifier, or a new one, this group and these meshes."""
+    holders = dict.fromkeys(HOLDERS)
+    for name, mesh in zip(HOLDERS, data, strict=False):
+        holders[name] = holder = bpy.data.objects.new(
+            f".{mesh.name}", mesh
+        )  # the dot hides it in lists
+        holder.hide_viewport = holder.hide_render = holder.hide_select = True
+    old = _data_of(modifier) if modifier else []
+    modifier = modifier or model.modifiers.new(DEFORM, "NODES")
+    modifier.node_group, modifier.show_group_selector = group, False
     set_inputs(modifier, {"Cage": cage, **holders})
+    if model.type == "MESH" and not model.add_rest_position_attribute:
+        model.add_rest_position_attribute = model[_ASKED_FOR_BASE] = True
     remove_unused(old)
+    return modifier
 
 
-def detach(model: Object) -> None:
-    modifier = modifier_of(model)
-    old = [*_data_of(modifier), modifier.node_group]
-    remove_modifier(modifier, "Cage", "Weights", "Controls")
+def detach(binding: Binding) -> None:
+    model, old = binding.model, _data_of(binding.modifier)
+    remove_modifier(binding.modifier, "Cage", *HOLDERS)
     remove_unused(old)
+    if not bindings_of(model):
+        if model.pop(_ASKED_FOR_BASE, None):
+            model.add_rest_position_attribute = False
+        if baked_keys(model) and model.data.users == 1 and not model.data.library:
+            del model.data.shape_keys[BAKED]  # they are the user's now
 
 
 def _data_of(modifier: Modifier) -> list[Any]:
-    holders = list(filter(None, (get_input(modifier, name) for name in ("Weights", "Controls"))))
-    return [*holders, *(holder.data for holder in holders)]
+    holders = list(filter(None, (get_input(modifier, name) for name in HOLDERS)))
+    return [*holders, *(holder.data for holder in holders), modifier.node_group]
 
 
-def remove_unused(blocks: list[Any]) -> None:
-    """A duplicate may still share them. Appending may have put them in a collection."""
-    for block in blocks:
-        if block.users <= len(getattr(block, "users_collection", ())) and not block.library:
-            bpy.data.batch_remove([block])
+def is_deleted(cage: Object) -> bool:
+    """Deleting takes an object out of its collections, but a modifier keeps it alive."""
+    return bool(cage) and not (cage.users_collection or cage.library or cage.override_library)
+
+
+@bpy.app.handlers.persistent
+def forget_deleted_cages(scene: Any, depsgraph: Any) -> None:
+    if depsgraph.mode == "VIEWPORT" and any(
+        map(depsgraph.id_type_updated, ("COLLECTION", "SCENE"))
+    ):
+        for binding in (
+            each for obj in scene.objects if not obj.library for each in bindings_of(obj)
+        ):
+            if is_deleted(binding.cage):
+                set_inputs(binding.modifier, {"Cage": None})

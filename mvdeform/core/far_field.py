@@ -10,7 +10,7 @@ those errors could add up to the tolerance is done again, exactly.
 """
 
 from collections.abc import Iterator
-from functools import cache, reduce
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,9 +35,9 @@ def _grid(orders: tuple[int, ...]) -> tuple[Floats, Floats, Floats]:
     """Nodes then corners, (3, k + 8); values to coefficients, (k, k); and those to the corners."""
     axes = [np.cos(np.pi * (np.arange(order) + 0.5) / order) for order in orders]
     nodes = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1))
-    fit = reduce(np.kron, [np.linalg.inv(np.vander(axis, increasing=True)).T for axis in axes])
-    at_corners = reduce(np.kron, [np.vander([-1.0, 1.0], order, increasing=True).T for order in orders])
-    return np.c_[nodes, _CORNERS], fit, at_corners
+    a, b, c = (np.linalg.inv(np.vander(axis, increasing=True)).T for axis in axes)
+    u, v, w = (np.vander([-1.0, 1.0], order, increasing=True).T for order in orders)
+    return np.c_[nodes, _CORNERS], np.kron(np.kron(a, b), c), np.kron(np.kron(u, v), w)
 
 
 def _powers(values: Floats, count: int) -> Floats:

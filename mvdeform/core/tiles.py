@@ -172,7 +172,9 @@ def compressed(
     """Also which points are outside."""
     report, total = checked_progress(weights.solve(progress)), len(weights.points)
     work = Compressor(weights, tolerance, dtype)
-    run_blocks(work.compress, work.tile_count, 1, lambda done, of: report(done * total // of, total))
+    run_blocks(
+        work.compress, work.tile_count, 1, lambda done, of: report(done * total // of, total)
+    )
     return work.tiles(), work.outside
 
 

@@ -1,6 +1,7 @@
 """Sorting points into tiles: halving along the longest side, again and again."""
 
 from functools import partial
+
 import numpy as np
 
 from .arrays import Floats, Ints

@@ -10,79 +10,24 @@ import mvdeform as mv
 
 import surface
 from common import FIXTURES, ROOT, python, script
+from rigs import (
+    BALL,
+    BALL_FACES,
+    HOUSE,
+    HOUSE_FACES,
+    TOLERANCE,
+    add,
+    animate,
+    expected,
+    inventory,
+    move,
+    ops,
+    rig,
+    select,
+    select_face,
+    world,
+)
 from shapes import CUBE, METHODS, QUADS, assert_close, bent, sphere
-
-BALL, BALL_FACES = sphere(3)
-HOUSE = np.r_[CUBE, [[0, -1, 1.8], [0, 1, 1.8]]]  # two pentagons and five quads
-HOUSE_FACES = [
-    [0, 1, 3, 2],
-    [4, 6, 7, 5],
-    [0, 4, 5, 8, 1],
-    [2, 3, 9, 7, 6],
-    [0, 2, 6, 4],
-    [1, 8, 9, 3],
-    [8, 5, 7, 9],
-]
-TOLERANCE = 1e-5 * 3.4
-ops = bpy.ops.mvdeform
-
-
-def add(name, vertices, faces):
-    mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata(np.asarray(vertices).tolist(), [], [list(map(int, face)) for face in faces])
-    obj = bpy.data.objects.new(name, mesh)
-    bpy.context.scene.collection.objects.link(obj)
-    return obj
-
-
-def select(*objects):
-    bpy.context.view_layer.update()
-    for obj in bpy.context.view_layer.objects:
-        obj.select_set(obj in objects)
-    bpy.context.view_layer.objects.active = objects[-1]
-
-
-def select_face(obj, index):
-    for face in obj.data.polygons:
-        face.select = face.index == index
-
-
-def world(obj):
-    obj = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
-    return np.array([obj.matrix_world @ vertex.co for vertex in obj.data.vertices])
-
-
-def move(obj, points):
-    obj.data.vertices.foreach_set("co", np.ravel(points))
-    obj.data.update()
-
-
-def rig(method="mean-value", bind=True):
-    model, cage = add("Model", 0.8 * BALL, BALL_FACES), add("Cage", HOUSE, HOUSE_FACES)
-    select(model, cage)
-    if bind:
-        assert ops.bind(method=method) == {"FINISHED"}
-    return model, cage
-
-
-def expected(posed, method="mean-value", points=0.8 * BALL, **options):
-    return mv.deform(points, mv.Cage(HOUSE, HOUSE_FACES), posed, method, **options)
-
-
-def inventory():
-    return [
-        sorted(blocks.keys())
-        for blocks in (bpy.data.objects, bpy.data.meshes, bpy.data.node_groups)
-    ]
-
-
-def animate(cage):
-    cage.shape_key_add(name="Basis")
-    key = cage.shape_key_add(name="Bend")
-    key.data.foreach_set("co", bent(HOUSE).ravel())
-    for frame, value in ((1, 0), (3, 1)):
-        key.value = value
-        key.keyframe_insert("value", frame=frame)
 
 
 def test_no_released_operator_is_lost():
@@ -229,28 +174,20 @@ def test_binding_in_slices_shows_progress_and_can_be_cancelled(extension, last_e
     """Blender has no event loop in the background, so the test plays that part."""
     model, _ = rig(bind=False)
     before, shown, real = inventory(), [], extension.binding_operators.MVDEFORM_OT_bind
-    borrowed = {
-        name: getattr(real, name)
-        for name in ("binders", "invoke", "modal", "cancel", "_advance", "_finish")
-    }
-    operator = type("Driven", (), borrowed | {"method": "hermite", "report": lambda *_: None})()
+    names = "binders", "afterwards", "start", "modal", "cancel", "_work"
+    settings = {"method": "hermite", "falloff": -1, "tolerance": 0, "report": lambda *_: None}
+    operator = type("Driven", (), {name: getattr(real, name) for name in names} | settings)()
     manager = SimpleNamespace(
         event_timer_add=lambda *_, window: 1, event_timer_remove=shown.append, modal_handler_add=id
     )
     context = SimpleNamespace(
         window=None, window_manager=manager, workspace=SimpleNamespace(status_text_set=shown.append)
     )
-    context.active_object, context.selected_objects = (
-        bpy.context.active_object,
-        bpy.context.selected_objects,
-    )
-    assert (
-        operator.invoke(context, None)
-        == operator.modal(context, SimpleNamespace(type="TIMER"))
-        == {"RUNNING_MODAL"}
-    )
+    assert operator.start(context) == {"RUNNING_MODAL"}
+    for _ in range(2):
+        assert operator.modal(context, SimpleNamespace(type="TIMER")) == {"RUNNING_MODAL"}
     result = operator.modal(context, SimpleNamespace(type=last_event))
-    assert shown == ["Binding: 100%.  Esc cancels", 1, None]
+    assert shown == ["Binding.  Esc cancels", "Binding: 100%.  Esc cancels", 1, None]
     assert (result, inventory() == before, len(model.modifiers)) == (
         ({"CANCELLED"}, True, 0) if last_event == "ESC" else ({"FINISHED"}, False, 1)
     )
@@ -258,7 +195,8 @@ def test_binding_in_slices_shows_progress_and_can_be_cancelled(extension, last_e
 
 def test_changed_counts_leave_the_model_undeformed_and_are_shown(extension):
     def problems():
-        return " ".join(extension.stored.problems(model, bpy.context.evaluated_depsgraph_get()))
+        (binding,) = extension.stored.bindings_of(model)
+        return " ".join(extension.problems.problems(binding, bpy.context.evaluated_depsgraph_get()))
 
     model, cage = rig()
     move(cage, bent(HOUSE))
@@ -276,6 +214,7 @@ def test_changed_counts_leave_the_model_undeformed_and_are_shown(extension):
     ops.unbind()
     subdivision = model.modifiers.new("", "SUBSURF")
     subdivision.levels, subdivision.render_levels = 0, 1
+    select(model, cage)
     ops.bind()
     assert "259 vertices but renders with 1539" in problems()
     cage.modifiers.new("", "SUBSURF")
@@ -289,11 +228,14 @@ def test_apply_keeps_shape_keys_and_other_users_of_the_mesh():
     model.data.shape_keys.key_blocks["Up"].value = 0
     twin = bpy.data.objects.new("Twin", model.data)
     move(cage, bent(HOUSE))
+    model.data.shape_keys.key_blocks["Up"].value = 1
+    before = world(model)
+    assert_close(before, expected(bent(HOUSE), points=0.8 * BALL + 0.1), 0.03)
     ops.apply()
     assert not model.modifiers
+    assert_close(world(model), before, TOLERANCE)
+    model.data.shape_keys.key_blocks["Up"].value = 0
     assert_close(world(model), expected(bent(HOUSE)), TOLERANCE)
-    model.data.shape_keys.key_blocks["Up"].value = 1
-    assert_close(world(model), expected(bent(HOUSE)) + 0.1, TOLERANCE)
     assert_close([vertex.co for vertex in twin.data.vertices], 0.8 * BALL, 1e-7)
 
 
@@ -320,6 +262,7 @@ def test_renaming_duplicating_undo_and_appending(tmp_path):
         block.name = f"größe {i}"
     model.name, cage.name = "A", "B"
     move(cage, bent(HOUSE))
+    select(model, cage)
     bpy.ops.object.duplicate()
     move(bpy.data.objects["B.001"], 2 * HOUSE)
     bpy.ops.ed.undo_push()
@@ -387,6 +330,12 @@ def test_a_file_of_version_1_opens():
         TOLERANCE,
     )
     select(cage)
+    ops.set_method(method="smooth")
+    assert_close(
+        world(model),
+        expected(HOUSE, "smooth", 0.8 * sphere(1)[0], normal_offsets=offsets),
+        TOLERANCE,
+    )
     ops.reset_cage()
     ops.rebind()
     assert_close(world(model), 0.8 * sphere(1)[0], TOLERANCE)
@@ -477,6 +426,7 @@ def test_the_interface_draws_only_what_exists_and_every_operator(extension):
         shown = [
             kind.draw
             for kind in interface.CLASSES
+            if hasattr(kind, "draw")
             if not hasattr(kind, "poll") or kind.poll(bpy.context)
         ]
         for function in [
@@ -488,6 +438,7 @@ def test_the_interface_draws_only_what_exists_and_every_operator(extension):
 
     draw()
     model, _ = rig()
+    bpy.context.scene.mvdeform_options.exact = bpy.context.scene.mvdeform_options.local = True
     model.data.vertices.add(1)
     model.data.update()
     draw()
@@ -510,6 +461,8 @@ def test_the_zip_with_numba(tmp_path):
         ROOT / "blender_addon" / "build.py",
         "-o",
         tmp_path / "a.zip",
+        "--python",
+        "{}.{}".format(*sys.version_info),
         "--numba",
         {"linux": "linux-x64", "darwin": "macos-arm64", "win32": "windows-x64"}[sys.platform],
     )

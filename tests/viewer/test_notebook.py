@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -60,6 +61,13 @@ def address(tmp_path):
         server.terminate()
 
 
+def until(page, condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        page.wait_for_timeout(200)
+
+
 def test_the_model_is_dragged_and_saved(request, tmp_path):
     needs_drawing()
     if not (chromium := shutil.which("chromium")):
@@ -72,7 +80,7 @@ def test_the_model_is_dragged_and_saved(request, tmp_path):
         page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+Enter")
-        page.frame_locator("iframe").locator("img[src^=blob]").wait_for(state="attached")
+        until(page, lambda: page.frames[-1].locator("img[src^=blob]").count())
         page.wait_for_timeout(2000)
         box = page.locator("iframe").bounding_box()
         x, y = box["x"] + 0.55 * box["width"], box["y"] + 0.5 * box["height"]
@@ -84,10 +92,6 @@ def test_the_model_is_dragged_and_saved(request, tmp_path):
         page.mouse.up()
         page.wait_for_timeout(1000)
         page.get_by_role("button", name="Save", exact=True).click()
-        for _ in range(300):
-            page.wait_for_timeout(200)
-            if (tmp_path / "fish_deformed.ply").exists():
-                break
-        page.screenshot(path=tmp_path / "page.png")
+        until(page, (tmp_path / "fish_deformed.ply").exists)
     lift = mv.Cage.load(tmp_path / "fish_pose.obj").vertices - mv.Cage.load(CAGE).vertices
     assert lift[:, 2].max() > 0.1

@@ -107,6 +107,9 @@ def _compile(
         function.__code__, function.__globals__, closure=function.__closure__
     )
     renamed.__qualname__ = f"{name}_{_source_digest()}"
+    # numba tells named tuples apart by name alone, and Blender may hold two copies of this code.
+    for kind in (type(each) for each in example if hasattr(each, "_fields")):
+        kind.__name__ = f"{kind.__module__}.{kind.__qualname__}".replace(".", "_")
     signature = tuple(map(numba.typeof, example))
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = usual_folder or kernel_folder or ""

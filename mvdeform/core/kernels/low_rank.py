@@ -20,13 +20,16 @@ class Factoring:
         self._kernel = _KERNELS[dtype.itemsize]
         self._compiled = self._kernel.compiles(entries * _NUMPY_SECONDS)
 
-    def __call__(self, tile: Floats, bound: float) -> tuple[np.ndarray, Floats] | None:
-        """(rank, points) int16 and (rank, controls), or None if they would be no smaller.
+    def __call__(
+        self, tile: Floats, bound: float, most: int = 0
+    ) -> tuple[np.ndarray, Floats] | None:
+        """(rank, points) int16 and (rank, controls), or None if that takes a rank above `most`.
 
-        The (controls, points) tile is left as the error.
+        By default that is where they would be no smaller than the (controls, points) tile, which
+        is left as the error.
         """
         controls, count = tile.shape
-        most = int(tile.nbytes / (2 * count + tile.itemsize * controls))
+        most = most or int(tile.nbytes / (2 * count + tile.itemsize * controls))
         us, bs = np.empty((most, count), np.int16), np.empty((most, controls), tile.dtype)
         rank = np.full(1, -1)
         run = self._kernel.run_compiled if self._compiled else _factor_with_numpy

@@ -57,7 +57,8 @@ def address(tmp_path):
                 None, (re.search(r"(http://127\S+)/tree(\?\S+)", line) for line in server.stderr)
             )
         )
-        yield f"{found[1]}/notebooks/a.ipynb{found[2]}"
+        # The scene's frame comes from "localhost". Playwright loses track of one from another site.
+        yield f"{found[1].replace('127.0.0.1', 'localhost')}/notebooks/a.ipynb{found[2]}"
         server.terminate()
 
 
@@ -80,6 +81,8 @@ def test_the_model_is_dragged_and_saved(request, tmp_path):
         page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+Enter")
+        page.get_by_role("button", name="Save", exact=True).wait_for()
+        page.wait_for_timeout(3000)
         until(page, lambda: page.frames[-1].locator("img[src^=blob]").count())
         page.wait_for_timeout(2000)
         box = page.locator("iframe").bounding_box()

@@ -1,6 +1,7 @@
 """Bind, rebind, change the method, and unbind."""
 
 import itertools
+import time
 from collections.abc import Generator
 from typing import Any
 
@@ -14,6 +15,7 @@ from .library.core.coordinates import METHODS
 from .library.errors import Error, counted
 from .operator_base import OnBoundModels, Operator, bound_models, chosen_bindings, selected_models
 
+_SECONDS_BETWEEN_DRAWINGS = 0.2
 _COMPACT_BY_DEFAULT = ("harmonic", "smooth")
 _DESCRIPTIONS = {
     "mean-value": "Fast and small. The mesh follows the cage's faces exactly",
@@ -93,7 +95,10 @@ class _Binding(Operator):
             return {"CANCELLED"}
         try:
             if event.type == "TIMER":
-                context.workspace.status_text_set(f"{next(self._steps)}.  Esc cancels")
+                due, state = time.monotonic() + _SECONDS_BETWEEN_DRAWINGS, next(self._steps)
+                while time.monotonic() < due:
+                    state = next(self._steps)
+                context.workspace.status_text_set(f"{state}.  Esc cancels")
         except StopIteration:
             self.cancel(context)
             return {"FINISHED"}

@@ -46,12 +46,24 @@ def _read_columns(path: Path, count: int) -> Floats | None:
     """Titles may stand above the numbers. None if their first row has another width."""
     text = decoded(path, read_bytes(path))[0].decode(errors="replace").lstrip("\ufeff")
     rows: list[list[float | None]] = []
+    chosen, width = list[int](), count  # columns that a title names
     for number, line in enumerate(text.splitlines(), 1):
         line = line if re.match(r"\s*#[A-Z/0]+[!?A]", line) else line.partition("#")[0]
-        if not (cells := _cells(line.strip(" \t;,\u00a0"), count)):
+        if not (cells := _cells(line.strip(" \t;,\u00a0"), width)):
             continue
+        if (
+            not rows
+            and count == 2
+            and {"x", "y"} <= set(names := [c.lower() for c in cells])
+            and "z" not in names
+        ):
+            chosen, width = [names.index("x"), names.index("y")], len(cells)
+            continue
+        cells = [cells[i] for i in chosen] if chosen and len(cells) == width else cells
         row = [_TRUTHS.get(cell.lower(), parse_number(cell)) for cell in cells]
-        if not rows and row[0] is None and not re.match(r"[-+.\d#]", cells[0]):
+        if not rows and set(row) == {None} and not re.match(r"[-+.]?\d|#", cells[0]):
+            continue
+        if not rows and None in row and len(row) != count:  # a title with a number in it
             continue
         if not rows and len(row) != count:
             return None

@@ -42,7 +42,7 @@ def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None, float | Non
     version, method, offsets, falloff = 1, None, None, None
     for found in re.finditer(
         rb"#[ \t]*mvdeform[ \t]+((?:pose|method|falloff|normal-offset)[ \t][^\r\n]*)",
-        mesh.text.data,
+        mesh.text.data.replace("\u00a0".encode(), b" "),
     ):
         match found[1].decode(errors="replace").split():
             case ["pose", number] if number.isdecimal():
@@ -51,8 +51,8 @@ def read_settings(mesh: ObjFile) -> tuple[str | None, Floats | None, float | Non
                         f"{mesh.path} is a pose of version {version}, from a newer mvdeform. "
                         "Upgrade mvdeform."
                     )
-            case ["method", name]:
-                method = name
+            case ["method", *words]:
+                method = " ".join(words)
             case ["falloff", word]:
                 if (falloff := parse_number(word)) is None:
                     raise mesh.error(f"The falloff {word!r} is not a number.")

@@ -96,6 +96,13 @@ def test_a_cage_for_a_region_holds_that_part_alone():
         mv.make_cage(BALL, region=[[9, 9, 9], [10, 10, 10]])
 
 
+def test_a_planar_cage_from_a_table(tmp_path):
+    square = saved(tmp_path, "a.csv", "Wing 2 of 3\nname,Y,X\na,0,0\nb,0,2\nc,1,2\nd,1,0\n")
+    assert mv.Cage.load(square).vertices.tolist() == [[0, 0], [2, 0], [2, 1], [0, 1]]
+    with pytest.raises(mv.Error, match="line 2"):
+        mv.Cage.load(saved(tmp_path, "b.csv", "x,y\nn/a,0\n2,0\n2,1\n0,1\n"))
+
+
 def test_polyhedra_are_judged():
     faces = [6, *np.c_[np.full(6, 4), QUADS].ravel()]
     grid = pv.UnstructuredGrid([len(faces), *faces], [pv.CellType.POLYHEDRON], CUBE / 2)

@@ -102,7 +102,7 @@ class Tiles:
         return self.values.T @ sums
 
     def apply(self, points: Floats, motion: Motion) -> Floats:
-        frames, kernel = len(motion.residual), _KERNELS[self.values.itemsize]
+        frames, kernel = len(motion.residual), _MULTIPLY[self.values.itemsize]
         residual = motion.residual.swapaxes(1, 2).astype(self.values.dtype, order="C")
         large = len(points) > 10_000 or requested_backend() == "numba"
         if not (
@@ -115,27 +115,39 @@ class Tiles:
                 motion.affine(points)
                 + moves.reshape(len(points), *residual.shape[:2]).swapaxes(0, 1)
             )
-        result, widest = np.empty((frames, *points.shape)), len(points) // len(self.ranks) + 1
-        given = (self.order, self.ranks, self.factors, self.values, points)
-        arguments = (
-            *(frozen(each.view()) for each in given),
-            self.starts,
-            motion.centre,
-            affine_rows(motion),
-            residual,
-            result,
-        )
-
-        def task(tiles: slice) -> None:
-            sums = np.empty((3, widest), residual.dtype)
-            kernel.run_compiled(*arguments, sums, tiles.start, tiles.stop)
-
-        run_blocks(
-            task,
-            len(self.ranks),
-            max(min(len(self.ranks) // thread_count(), 2**22 // (widest * frames + 1)), 1),
-        )
+        result, moves = np.empty((frames, *points.shape)), np.empty(points.shape, residual.dtype)
+        for frame, affine in enumerate(affine_rows(motion)):
+            self._move(residual[frame], moves)
+            self._add(points, motion.centre, affine, moves, result[frame])
         return result
+
+    def _move(self, residual: Floats, moves: Floats) -> None:
+        """In the tiles' order. Scattering the points at once would wait for memory at each."""
+        kernel, tiles = _MULTIPLY[self.values.itemsize], len(self.ranks)
+        arrays = [frozen(each.view()) for each in (self.ranks, self.factors, self.values)]
+
+        def task(part: slice) -> None:
+            sums = np.empty((3, len(moves) // tiles + 1), moves.dtype)
+            kernel.run_compiled(*arrays, self.starts, residual, moves, sums, part.start, part.stop)
+
+        run_blocks(task, tiles, -(-tiles // thread_count()))
+
+    def _add(
+        self, points: Floats, centre: Floats, affine: Floats, moves: Floats, result: Floats
+    ) -> None:
+        kernel, points, places = _ADD[self.values.itemsize], frozen(points.view()), self._places
+
+        def task(part: slice) -> None:
+            kernel.run_compiled(points[part], centre, affine, moves, places[part], result[part])
+
+        run_blocks(task, len(points), -(-len(points) // thread_count()) or 1)
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Of each point in `order`."""
+        places = np.zeros(len(self.order), np.uint32)
+        places[self.order] = np.arange(len(places))
+        return places
 
 
 class Compressor:
@@ -179,48 +191,62 @@ def compressed(
 
 
 def _multiply(
-    order: Ints,
     ranks: Ints,
     factors: np.ndarray,
     values: Floats,
-    points: Floats,
     starts: Ints,
-    centre: Floats,
-    affine: Floats,
     residual: Floats,
-    result: Floats,
+    moves: Floats,
     sums: Floats,
     first: int,
     stop: int,
 ) -> None:
-    """For numba. The residual is (frames, 3, controls)."""
-    xs, ys, zs, (ox, oy, oz), number = sums[0], sums[1], sums[2], centre, values.dtype.type
+    """For numba. The residual is (3, controls)."""
+    xs, ys, zs, number = sums[0], sums[1], sums[2], values.dtype.type
+    rx, ry, rz = residual[0], residual[1], residual[2]
     for tile in range(first, stop):
-        own, count = order[starts[tile, 0] :], starts[tile + 1, 0] - starts[tile, 0]
-        for frame in range(len(residual)):
-            rx, ry, rz = residual[frame, 0], residual[frame, 1], residual[frame, 2]
-            for i in range(count):
-                xs[i] = ys[i] = zs[i] = 0
-            for row in range(starts[tile + 1, 2] - starts[tile, 2]):
-                b, u = values[starts[tile, 2] + row], factors[starts[tile, 1] + row * count :]
+        own, count = moves[starts[tile, 0] :], starts[tile + 1, 0] - starts[tile, 0]
+        for i in range(count):
+            xs[i] = ys[i] = zs[i] = 0
+        rows, us = values[starts[tile, 2] : starts[tile + 1, 2]], factors[starts[tile, 1] :]
+        for row in range(0, len(rows), 2):  # two at a time halve the traffic of the sums
+            other = min(row + 1, len(rows) - 1)
+            a, b, u, v = rows[row], rows[other], us[row * count :], us[other * count :]
+            ax = ay = az = bx = by = bz = number(0)
+            for c in range(len(a)):
+                ax, ay, az = ax + a[c] * rx[c], ay + a[c] * ry[c], az + a[c] * rz[c]
+                bx, by, bz = bx + b[c] * rx[c], by + b[c] * ry[c], bz + b[c] * rz[c]
+            if ranks[tile] == WHOLE:
+                xs[row], ys[row], zs[row], xs[other], ys[other], zs[other] = ax, ay, az, bx, by, bz
+                continue
+            if other == row:
                 bx = by = bz = number(0)
-                for c in range(len(b)):
-                    bx, by, bz = bx + b[c] * rx[c], by + b[c] * ry[c], bz + b[c] * rz[c]
-                if ranks[tile] == WHOLE:
-                    xs[row], ys[row], zs[row] = bx, by, bz
-                    continue
-                for i in range(count):
-                    share = number(u[i])
-                    xs[i], ys[i], zs[i] = xs[i] + share * bx, ys[i] + share * by, zs[i] + share * bz
-            m, moved = affine[frame], result[frame]
-            (xx, xy, xz), (yx, yy, yz), (zx, zy, zz), (tx, ty, tz) = m[0], m[1], m[2], m[3]
             for i in range(count):
-                at = np.uint32(own[i])
-                px, py, pz = points[at, 0], points[at, 1], points[at, 2]
-                x, y, z = px - ox, py - oy, pz - oz
-                moved[at, 0] = px + (tx + x * xx + y * yx + z * zx + xs[i])
-                moved[at, 1] = py + (ty + x * xy + y * yy + z * zy + ys[i])
-                moved[at, 2] = pz + (tz + x * xz + y * yz + z * zz + zs[i])
+                p, q = number(u[i]), number(v[i])
+                xs[i] += p * ax + q * bx
+                ys[i] += p * ay + q * by
+                zs[i] += p * az + q * bz
+        for i in range(count):
+            own[i, 0], own[i, 1], own[i, 2] = xs[i], ys[i], zs[i]
 
 
-_KERNELS = {size: Kernel(_multiply, f"tiles{8 * size}", reorder=True) for size in (4, 8)}
+def _add(
+    points: Floats, centre: Floats, m: Floats, moves: Floats, places: Ints, result: Floats
+) -> None:
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz), (tx, ty, tz), (ox, oy, oz) = (
+        m[0],
+        m[1],
+        m[2],
+        m[3],
+        centre,
+    )
+    for i in range(len(points)):
+        px, py, pz, at = points[i, 0], points[i, 1], points[i, 2], places[i]
+        x, y, z = px - ox, py - oy, pz - oz
+        result[i, 0] = px + (tx + x * xx + y * yx + z * zx + moves[at, 0])
+        result[i, 1] = py + (ty + x * xy + y * yy + z * zy + moves[at, 1])
+        result[i, 2] = pz + (tz + x * xz + y * yz + z * zz + moves[at, 2])
+
+
+_MULTIPLY = {size: Kernel(_multiply, f"tiles{8 * size}", reorder=True) for size in (4, 8)}
+_ADD = {size: Kernel(_add, f"add{8 * size}") for size in (4, 8)}

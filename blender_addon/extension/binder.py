@@ -91,7 +91,7 @@ class Binder:
 
         vertices = self._take_rest(old) if old and keep else self._take_present()
         if old and keep == "cage" and _was_edited(old, local):
-            self._frame = old.frame_when_bound()
+            self._frame: Floats = old.frame_when_bound()
         points = meshes.transformed(np.linalg.inv(self._frame), local)
         if old and keep == "all" and (then := old.rest_points()).any() and len(then) == len(points):
             points = then
@@ -118,7 +118,7 @@ class Binder:
             raise Error(f"'{self.model.name}' is scaled to zero along an axis. Give it a size.")
         origin, placement = to_bind[:3, 3].copy(), np.array(self.cage.matrix_world)
         to_bind[:3, 3], placement[:3, 3] = 0, placement[:3, 3] - origin
-        self._frame: Floats = np.linalg.inv(to_bind)
+        self._frame = np.linalg.inv(to_bind)
         self._rest: dict[str, Any] = {
             "vertices": meshes.positions(self.cage.data.vertices).ravel().tolist(),
             "placement": placement.ravel().tolist(),

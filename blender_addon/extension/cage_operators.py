@@ -234,7 +234,7 @@ class MVDEFORM_OT_add_normal_handle(Operator):
             raise Error("Select some faces of the cage first.")
         stored.refuse_linked(cage)
         add_handle(cage, chosen)
-        _update_columns(cage)
+        _update_columns(self, cage)
 
 
 class MVDEFORM_OT_remove_normal_handles(Operator):
@@ -251,19 +251,22 @@ class MVDEFORM_OT_remove_normal_handles(Operator):
     def run(self, context: Context) -> None:
         stored.refuse_linked(cage := context.active_object)
         remove_handles(cage)
-        _update_columns(cage)
+        _update_columns(self, cage)
 
 
-def _update_columns(cage: Object) -> None:
+def _update_columns(operator: Operator, cage: Object) -> None:
     """A method without normal control borrows a column for each face that has a handle."""
     for binding in (each for model in stored.models_of(cage) for each in stored.bindings_of(model)):
         if binding.cage == cage and not has_normal_control(
             (settings := Settings.of(binding)).method
         ):
-            binder = Binder(binding.model, cage, settings, "all")
-            for _ in binder.steps:
-                pass
-            binder.finish()
+            try:
+                binder = Binder(binding.model, cage, settings, "all")
+                for _ in binder.steps:
+                    pass
+                binder.finish()
+            except Error as error:
+                operator.report({"WARNING"}, f"'{binding.model.name}' ignores the change. {error}")
 
 
 CLASSES = (

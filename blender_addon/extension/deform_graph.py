@@ -52,8 +52,13 @@ def deform(g: Graph, rank: int, normals: bool, curves: bool) -> Socket:
     rest = g.choose("VECTOR", same_frame, rest, g.place(since, rest))
     added = g.turn(to_bind, g.vector("SUBTRACT", g.position, rest))
     around = [g.sample(moves, g.position, g.attribute(f"n{i}", "INT")) for i in range(NEIGHBOURS)]
-    slopes = zip(*(g.parts(g.attribute(f"g{i}")) for i in range(NEIGHBOURS)), strict=True)
-    turns = [_product(g, data, moves, g.blend(around, list(axis))) for axis in slopes]
+
+    def turn(step: Socket) -> Socket:
+        axis = g.value("ShaderNodeCombineXYZ", *(g.math("COMPARE", step, i, 0.5) for i in range(3)))
+        slopes = [g.vector("DOT_PRODUCT", g.attribute(f"g{i}"), axis) for i in range(NEIGHBOURS)]
+        product = _product(g, data, moves, g.blend(around, slopes))
+        return g.vector("SCALE", product, g.vector("DOT_PRODUCT", added, axis))
+
     linear = g.matrix(*(g.turn(to_local, axis) for axis in _AXES))
     direct = g.place(g.times(linear, g.times(affine, to_bind)), g.position)
     plain = g.vector("ADD", direct, _product(g, data, moves, g.position))
@@ -62,7 +67,7 @@ def deform(g: Graph, rank: int, normals: bool, curves: bool) -> Socket:
         "FunctionNodeCompare", g.position, rest, noise, data_type="VECTOR", operation="NOT_EQUAL"
     )
     count = g.node("GeometryNodeAttributeStatistic", mesh, shaped, 1.0).outputs["Max"]
-    offset = g.choose("VECTOR", count, g.blend(turns, g.parts(added), plain), plain)
+    offset = g.choose("VECTOR", count, g.vector("ADD", plain, g.summed(3, turn)), plain)
 
     fade = g.sample(weights, g.attribute("share", "FLOAT"), g.index, "FLOAT")
     for geometry, name, share in (
@@ -196,22 +201,21 @@ def _product(g: Graph, data: _Data, controls: Socket, values: Socket) -> Socket:
 def _dense(g: Graph, data: _Data, controls: Socket, values: Socket) -> Socket:
     """Three dot products beat Blender's matrix nodes."""
     moves = g.value("GeometryNodeSetPosition", controls, None, values)
-    start, end = g.node("GeometryNodeRepeatInput"), g.node("GeometryNodeRepeatOutput")
-    start.pair_with_output(end)
-    end.repeat_items.clear()
-    end.repeat_items.new("INT", "Triple")
-    end.repeat_items.new("VECTOR", "Sum")
-    g.connect(g.math("CEIL", g.math("DIVIDE", g.size(controls), 3)), start.inputs["Iterations"])
-    triple = start.outputs["Triple"]
-    three = [g.sample(moves, g.position, g.math("MULTIPLY_ADD", triple, 3, i)) for i in range(3)]
-    axes, columns = zip(*map(g.parts, three), strict=True), g.attribute(g.text("w", triple))
-    term = [
-        g.vector("DOT_PRODUCT", columns, g.value("ShaderNodeCombineXYZ", *axis)) for axis in axes
-    ]
-    total = g.vector("ADD", start.outputs["Sum"], g.value("ShaderNodeCombineXYZ", *term))
-    g.connect(total, end.inputs["Sum"])
-    g.connect(g.math("ADD", triple, 1), end.inputs["Triple"])
-    return end.outputs["Sum"]
+
+    def term(triple: Socket) -> Socket:
+        three = [
+            g.sample(moves, g.position, g.math("MULTIPLY_ADD", triple, 3, i)) for i in range(3)
+        ]
+        axes = (
+            g.value("ShaderNodeCombineXYZ", *axis)
+            for axis in zip(*map(g.parts, three), strict=True)
+        )
+        columns = g.attribute(g.text("w", triple))
+        return g.value(
+            "ShaderNodeCombineXYZ", *(g.vector("DOT_PRODUCT", columns, axis) for axis in axes)
+        )
+
+    return g.summed(g.math("CEIL", g.math("DIVIDE", g.size(controls), 3)), term)
 
 
 def _tiled(g: Graph, data: _Data, controls: Socket, values: Socket) -> Socket:

@@ -1,5 +1,6 @@
 """Writing node groups as expressions."""
 
+from collections.abc import Callable
 from typing import Any
 
 import bpy
@@ -126,6 +127,19 @@ class Graph:
 
     def object(self, socket: Socket, space: str = "ORIGINAL") -> Any:
         return self.node("GeometryNodeObjectInfo", socket, transform_space=space).outputs
+
+    def summed(self, count: Socket, term: Callable[[Socket], Socket]) -> Socket:
+        """term(0) + term(1) + ..., for vector fields."""
+        start, end = self.node("GeometryNodeRepeatInput"), self.node("GeometryNodeRepeatOutput")
+        start.pair_with_output(end)
+        end.repeat_items.clear()
+        end.repeat_items.new("INT", "Step")
+        end.repeat_items.new("VECTOR", "Sum")
+        self.connect(count, start.inputs["Iterations"])
+        step = start.outputs["Step"]
+        self.connect(self.vector("ADD", start.outputs["Sum"], term(step)), end.inputs["Sum"])
+        self.connect(self.math("ADD", step, 1), end.inputs["Step"])
+        return end.outputs["Sum"]
 
     def text(self, *parts: Socket) -> Socket:
         """Strings and numbers, joined."""

@@ -15,6 +15,7 @@ _HOOK = "Cage Point"
 def add_proxy(lattice: Object) -> None:
     if lattice.type != "LATTICE" or lattice.get(stored.PROXY):
         return
+    stored.refuse_linked(lattice)
     points = meshes.read(lattice.data.points, "co_deform", 3)
     if len(points) > _MOST_POINTS:
         raise Error(

@@ -37,7 +37,11 @@ def _grid(orders: tuple[int, ...]) -> tuple[Floats, Floats, Floats]:
     nodes = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1))
     a, b, c = (np.linalg.inv(np.vander(axis, increasing=True)).T for axis in axes)
     u, v, w = (np.vander([-1.0, 1.0], order, increasing=True).T for order in orders)
-    return np.c_[nodes, _CORNERS], np.kron(np.kron(a, b), c), np.kron(np.kron(u, v), w)
+    return (
+        np.c_[nodes, _CORNERS],
+        np.kron(np.kron(a, b), c).astype(float),
+        np.kron(np.kron(u, v), w),
+    )
 
 
 def _powers(values: Floats, count: int) -> Floats:

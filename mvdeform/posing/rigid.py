@@ -100,6 +100,15 @@ class RigidFit:
             Weights(bound.cage, rigidity.method, bound.setup.points[indices]).fill(rows)
             self._rows = self._targets.shares * rows.T
             self._slack *= 30  # a stand-in gets fine detail wrong
+        else:  # the affine part of a pose bypasses the matrix, which may be compact or rounded
+            cage, (used, basis, inverse) = bound.cage, bound.cage.affine_fit
+            places = np.c_[
+                (bound.setup.points[indices] - cage.centre) / cage.size, np.ones(len(indices))
+            ]
+            self._rows = self._rows.copy()
+            self._rows[:, used] += (
+                self._targets.shares * places - self._rows[:, used] @ basis
+            ) @ inverse
         if len(free) and len(indices):
             self._factor(rigidity.stiffness[free], self._rows[:, free])
 

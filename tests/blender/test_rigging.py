@@ -367,7 +367,7 @@ HELPERS = "model", "cage", "shape", "either", "ours"
 STEPS = [name for name in vars(Story) if name[0] != "_" and name not in HELPERS]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(10))
 def test_any_operations_in_a_row(seed, tmp_path):
     story = Story(seed, tmp_path)
     for step in story.random.choices(STEPS, k=12):

@@ -97,10 +97,6 @@ def test_all_that_a_binding_does(tmp_path, settings):
     assert np.sum(gradients * (moved - points)) == pytest.approx(
         np.sum(binding.pullback(gradients) * (posed - cage.vertices)), 1e-5
     )
-    chosen = np.flatnonzero(np.abs(points).max(axis=1) < 0.25)[-2:] - 2000
-    for rigid in (False, True):
-        fitted = binding.fit(chosen, moved[chosen], [0], rigid=rigid)
-        assert_close(binding.deform(fitted)[chosen], moved[chosen], 1e-5)
 
 
 @pytest.mark.parametrize("count", [0, 1, 700])

@@ -76,3 +76,13 @@ def test_a_fit_allows_for_borrowed_offsets():
     binding, offsets = mv.bind(scatter(9, 0.8), cube(), "smooth"), np.eye(6, 3)
     posed = binding.fit([0, 1], binding.points[:2] + 0.1, normal_offsets=offsets)
     assert_close(binding.deform(posed, normal_offsets=offsets)[:2], binding.points[:2] + 0.1, 1e-6)
+
+
+@pytest.mark.parametrize("rigid", [False, True])
+@pytest.mark.parametrize("falloff", [None, 0.3])
+def test_a_compact_binding_meets_its_targets(falloff, rigid):
+    binding = mv.bind(scatter(2000), star(2), tolerance=1e-2, falloff=falloff)
+    targets = bent(binding.points[chosen := [-1, 1500]])
+    assert_close(
+        binding.deform(binding.fit(chosen, targets, [0], rigid=rigid))[chosen], targets, 1e-5
+    )

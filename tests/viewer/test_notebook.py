@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -45,28 +46,31 @@ def address(tmp_path):
     folders = {
         f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("CONFIG", "DATA", "RUNTIME")
     }
-    with subprocess.Popen(
-        command,
-        cwd=tmp_path,
-        env=os.environ | folders | {"DISPLAY": ""},
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as server:
-        found = next(
-            filter(
-                None, (re.search(r"(http://127\S+)/tree(\?\S+)", line) for line in server.stderr)
-            )
-        )
-        # The scene's frame comes from "localhost". Playwright loses track of one from another site.
-        yield f"{found[1].replace('127.0.0.1', 'localhost')}/notebooks/a.ipynb{found[2]}"
-        server.terminate()
+    log, environment = tmp_path / "server.log", os.environ | folders | {"DISPLAY": ""}
+    with (
+        open(log, "w") as file,
+        subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=file) as server,
+    ):
+        try:
+            until(time.sleep, lambda: listening(log))
+            # The scene comes from "localhost", and Playwright loses track of another site's frame.
+            yield "http://localhost:{}/notebooks/a.ipynb{}".format(*listening(log))
+        finally:
+            server.terminate()
 
 
-def until(page, condition):
+def listening(log):
+    """The server names its port and token a moment before it opens that port."""
+    found = re.search(r"http://127.0.0.1:([1-9]\d*)/tree(\?\S+)\s", log.read_text())
+    with socket.socket() as probe:
+        return found and not probe.connect_ex(("127.0.0.1", int(found[1]))) and found.groups()
+
+
+def until(wait, condition):
     deadline = time.monotonic() + 90
     while not condition():
         assert time.monotonic() < deadline
-        page.wait_for_timeout(200)
+        wait(0.2)
 
 
 def test_the_model_is_dragged_and_saved(request, tmp_path):
@@ -77,24 +81,32 @@ def test_the_model_is_dragged_and_saved(request, tmp_path):
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": 1300, "height": 1100})
         page.set_default_timeout(120_000)
+
+        def pause(seconds):
+            page.wait_for_timeout(1000 * seconds)
+
         page.goto(request.getfixturevalue("address"))
         page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+Enter")
         page.get_by_role("button", name="Save", exact=True).wait_for()
-        page.wait_for_timeout(3000)
-        until(page, lambda: page.frames[-1].locator("img[src^=blob]").count())
-        page.wait_for_timeout(2000)
+        pause(3)
+        until(pause, lambda: page.frames[-1].locator("img[src^=blob]").count())
+        pause(2)
         box = page.locator("iframe").bounding_box()
         x, y = box["x"] + 0.55 * box["width"], box["y"] + 0.5 * box["height"]
         page.mouse.move(x, y)
         page.mouse.down()
         for step in range(1, 9):
             page.mouse.move(x, y - 10 * step)
-            page.wait_for_timeout(300)
+            pause(0.3)
         page.mouse.up()
-        page.wait_for_timeout(1000)
-        page.get_by_role("button", name="Save", exact=True).click()
-        until(page, (tmp_path / "fish_deformed.ply").exists)
-    lift = mv.Cage.load(tmp_path / "fish_pose.obj").vertices - mv.Cage.load(CAGE).vertices
-    assert lift[:, 2].max() > 0.1
+
+        def saved_with_a_lift():
+            page.get_by_role("button", name="Save", exact=True).click()
+            pause(2)
+            if not (path := tmp_path / "fish_pose.obj").exists():
+                return False
+            return (mv.Cage.load(path).vertices - mv.Cage.load(CAGE).vertices)[:, 2].max() > 0.1
+
+        until(pause, saved_with_a_lift)

@@ -64,6 +64,11 @@ def fitted(values: Floats, width: int, exponent: str = "E") -> tuple[np.ndarray,
     return texts, errors
 
 
+def right_aligned(texts: np.ndarray, widths: Ints) -> np.ndarray:
+    """NumPy 1 would cut off a text that is longer than its width."""
+    return np.char.rjust(texts, np.maximum(widths, np.char.str_len(texts)))
+
+
 def _layout(power: int, room: int, exponent: str) -> tuple[str, int]:
     """A template for positive numbers from 10^power up, and its significant digits."""
     plain = min(room - 1 + min(power + 1, 0), 17) if power < room - 1 else 0

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ..edits import Edits
 from .cards import Cards
-from .fields import fitted
+from .fields import fitted, right_aligned
 from .source import Patch, Source
 
 COORDINATES = np.arange(2, 5)
@@ -44,7 +44,7 @@ def _edits(cards: Cards, old: Floats, new: Floats, slack: Floats | float) -> lis
     anew = widen | (changed & ~in_place).any(axis=1)
     kept, edits = changed & ~anew[:, None], []
     if kept.any():
-        edits.append(Edits(*spans.at(kept), np.char.rjust(texts[kept], (widths * ~free)[kept])))
+        edits.append(Edits(*spans.at(kept), right_aligned(texts[kept], (widths * ~free)[kept])))
     if anew.any():
         large = widen | (widths == 16).any(axis=1)
         edits.append(_rewritten(cards, anew, changed[anew], new[anew], large[anew], free[anew, 0]))

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ..edits import Edits
 from ..numbers import number_texts
-from .fields import Fields, fitted
+from .fields import Fields, fitted, right_aligned
 from .source import Patch, Source, Spans
 
 
@@ -63,7 +63,7 @@ class FieldSpots(WordSpots):
         room = np.where(free, np.minimum(sizes, self._width), self._width + lead)
         if not changed.any():
             return []
-        texts = np.char.rjust(fitted(new[changed], self._width)[0], room[changed])
+        texts = right_aligned(fitted(new[changed], self._width)[0], room[changed])
         if (commas := (free & absent)[changed]).any():
             texts = np.char.add(np.where(commas, b",", b""), texts)
         return [Edits(*spans.at(changed), texts)]

@@ -37,6 +37,9 @@ class Session:
         self._painted: tuple[object, ...] = ()
         self.bind(setup.method)
         scene.view_all()
+        if (falloff := editor.rig.falloff) is not None:  # a far field would make the cage a dot
+            room = falloff * np.r_[np.eye(3), -np.eye(3)] / 2
+            scene.camera.show_all((editor.state.vertices + room[:, None]).reshape(-1, 3))
 
     @property
     def method(self) -> str:

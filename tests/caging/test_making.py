@@ -80,9 +80,7 @@ MODELS = {
     "one quad": lambda: pv.Plane(i_resolution=1, j_resolution=1),
     "open tube": lambda: pv.Cylinder(capping=False, height=3).triangulate(),
     "two parts": lambda: pv.Sphere() + pv.Cube(center=(3, 0, 0)),
-    "soup": lambda: (
-        pv.ParametricTorus(u_res=20, v_res=10).shrink(0.9).extract_surface(algorithm=None)
-    ),
+    "soup": lambda: pv.ParametricTorus(u_res=20, v_res=10).shrink(0.9),
     "dense cloud": lambda: pv.PolyData(pv.Icosphere(nsub=3).points * [2, 1, 1]),
     "sparse cloud": lambda: pv.PolyData(scatter(40)),
     "line": lambda: pv.PolyData(np.linspace([0, 0, 0], [1.0, 0, 0], 200)),

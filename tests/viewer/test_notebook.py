@@ -53,7 +53,6 @@ def address(tmp_path):
     ):
         try:
             until(time.sleep, lambda: listening(log))
-            # The scene comes from "localhost", and Playwright loses track of another site's frame.
             yield "http://localhost:{}/notebooks/a.ipynb{}".format(*listening(log))
         finally:
             server.terminate()
@@ -86,27 +85,34 @@ def test_the_model_is_dragged_and_saved(request, tmp_path):
             page.wait_for_timeout(1000 * seconds)
 
         page.goto(request.getfixturevalue("address"))
-        page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
-        page.locator(".jp-CodeCell .cm-content").first.click()
-        page.keyboard.press("Control+Enter")
-        page.get_by_role("button", name="Save", exact=True).wait_for()
-        pause(3)
-        until(pause, lambda: page.frames[-1].locator("img[src^=blob]").count())
-        pause(2)
-        box = page.locator("iframe").bounding_box()
-        x, y = box["x"] + 0.55 * box["width"], box["y"] + 0.5 * box["height"]
-        page.mouse.move(x, y)
-        page.mouse.down()
-        for step in range(1, 9):
-            page.mouse.move(x, y - 10 * step)
-            pause(0.3)
-        page.mouse.up()
+        # A cell that is run before its kernel has a name opens a dialog instead.
+        page.locator(".jp-Toolbar-kernelName").filter(has_text="Python 3").wait_for()
+        save = page.get_by_role("button", name="Save", exact=True)
 
-        def saved_with_a_lift():
-            page.get_by_role("button", name="Save", exact=True).click()
-            pause(2)
+        def runs():
+            """Jupyter drops the key until its kernel is ready."""
+            page.locator(".jp-CodeCell .cm-content").first.click()
+            page.keyboard.press("Control+Enter")
+            pause(3)
+            return "[ ]" not in page.locator(".jp-InputPrompt").first.inner_text()
+
+        def is_lifted_and_saved():
+            box = page.locator("iframe").bounding_box()
+            x, y = box["x"] + 0.55 * box["width"], box["y"] + 0.5 * box["height"]
+            page.mouse.move(x, y)
+            page.mouse.down()
+            for step in range(1, 9):
+                page.mouse.move(x, y - 10 * step)
+                pause(0.3)
+            page.mouse.up()
+            pause(1)
+            save.click()
+            pause(3)
             if not (path := tmp_path / "fish_pose.obj").exists():
                 return False
             return (mv.Cage.load(path).vertices - mv.Cage.load(CAGE).vertices)[:, 2].max() > 0.1
 
-        until(pause, saved_with_a_lift)
+        until(pause, runs)
+        save.wait_for()
+        until(pause, lambda: any(frame.locator("img").count() for frame in page.frames[1:]))
+        until(pause, is_lifted_and_saved)

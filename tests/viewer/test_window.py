@@ -289,6 +289,14 @@ def test_views_typed_amounts_and_changes_of_the_cage(opened, tmp_path):
     )
 
 
+def test_a_local_cage_fills_the_first_view_of_a_far_field(opened, tmp_path):
+    np.save(tmp_path / "field.npy", np.r_[formats.read(MODEL).points, 100 * scatter(50)])
+    window = opened("view", "field.npy", "--cage", CAGE, "--falloff", 0.2)
+    handles = np.subtract(window.first["handles"], window.first["corner"])
+    assert np.ptp(handles[:, 0]) > 500
+    assert ((handles > 0) & (handles < [1100, 760])).all()
+
+
 def test_a_sequence_plays_and_has_a_slider(opened, tmp_path):
     np.save(
         tmp_path / "frames.npy",

@@ -49,7 +49,7 @@ def _show_frames(session: Session, count: int | None) -> Iterator[None]:
         return
     animation, keys = Animation(editor, count), editor.frames
     states = [animation[frame] for frame in range(len(animation))]
-    scene.view_all(*(state.vertices for state in states))
+    session.aim_camera(*(state.vertices for state in states))
     for frame in animation.loop():
         editor.frames = [states[frame]]  # colours follow the committed pose
         editor.go_to(0)

@@ -36,10 +36,7 @@ class Session:
         self._mask = setup.mask()
         self._painted: tuple[object, ...] = ()
         self.bind(setup.method)
-        scene.view_all()
-        if (falloff := editor.rig.falloff) is not None:  # a far field would make the cage a dot
-            room = falloff * np.r_[np.eye(3), -np.eye(3)] / 2
-            scene.camera.show_all((editor.state.vertices + room[:, None]).reshape(-1, 3))
+        self.aim_camera()
 
     @property
     def method(self) -> str:
@@ -48,6 +45,15 @@ class Session:
     @property
     def arrow_length(self) -> float:
         return 0.15 * self.editor.cage.size
+
+    def aim_camera(self, *poses: Floats) -> None:
+        """At all that moves, also in these `poses`. A far field would make a local cage a dot."""
+        if (falloff := self.editor.rig.falloff) is None:
+            self.scene.view_all(*poses)
+        else:
+            vertices = np.concatenate([self.editor.state.vertices, *poses])
+            room = falloff * np.r_[np.eye(3), -np.eye(3)] / 2
+            self.scene.camera.show_all((vertices + room[:, None]).reshape(-1, 3))
 
     def bind(self, method: str) -> None:
         """To the editor's rig."""

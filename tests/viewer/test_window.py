@@ -342,3 +342,15 @@ def test_pictures_without_a_display(tmp_path):
     red, green, blue = np.moveaxis(np.array(Image.open(tmp_path / "a.png"), dtype=int), -1, 0)
     assert ((red > green + 40) & (green > blue + 20)).mean() > 0.03  # the fish is orange
     assert Image.open(tmp_path / "a.gif").n_frames == 30
+
+
+def test_a_local_cage_fills_a_gif_of_a_far_field(tmp_path):
+    needs_drawing()
+    np.save(tmp_path / "field.npy", np.r_[formats.read(MODEL).points, 100 * scatter(50)])
+    options = "--falloff", 0.2, "--gif", "a.gif", "--frames", 2
+    cli("view", "field.npy", "--cage", CAGE, "--pose", POSE, *options, cwd=tmp_path, DISPLAY="")
+    gif = Image.open(tmp_path / "a.gif")
+    rest = np.array(gif.convert("L"))
+    gif.seek(1)
+    moving_columns = (np.array(gif.convert("L")) != rest).any(axis=0)
+    assert moving_columns.mean() > 0.3

@@ -80,7 +80,7 @@ def vtk_times(points: Floats, cage: mv.Cage) -> tuple[float, float]:
     import pyvista as pv
     from vtkmodules.vtkFiltersGeneral import vtkDeformPointSet
 
-    from mvdeform.formats.vtk import poly_data
+    from mvdeform.formats.vtk_data_sets import poly_data
 
     control = poly_data(cage.vertices, cage.core.polygons)
     peer = vtkDeformPointSet()

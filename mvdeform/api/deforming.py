@@ -106,7 +106,7 @@ def deform(
 
         meshes = [moved_trimesh(model, effect) for effect in effects]
     elif is_pyvista(model):
-        from ..formats.vtk import moved_data_set
+        from ..formats.vtk_data_sets import moved_data_set
 
         meshes = [moved_data_set(model, opened.judged(effect)) for effect in effects]
     else:

@@ -97,7 +97,7 @@ def mesh_of(value: object, what: str) -> tuple[Floats, Polygons | None]:
     if is_trimesh(value) and hasattr(value, "faces"):
         return vertices, Polygons.triangles(value.faces)
     if is_pyvista(value):
-        from ..formats.vtk import surface_polygons
+        from ..formats.vtk_data_sets import surface_polygons
 
         return vertices, surface_polygons(value)
     return vertices, None

@@ -69,7 +69,7 @@ class OpenModel:
         if self.file:
             return self.file.detail
         if is_pyvista(self.given):
-            from ..formats.vtk import detail_of
+            from ..formats.vtk_data_sets import detail_of
 
             return detail_of(self.given)
         return (

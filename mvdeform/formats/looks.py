@@ -32,6 +32,7 @@ from .obj import ObjFile
 from .ply import PlyFile
 from .side_files import Destination
 from .text import comment_lines
+from .vtk_data_sets import poly_data
 
 _CARRIED: dict[type[MeshFile], set[str]] = {
     ObjFile: {COLOURS, UVS, MATERIALS},
@@ -141,7 +142,7 @@ def _ply_properties(visual: Any) -> tuple[dict[str, np.ndarray], dict[str, np.nd
 
 def poly_data_with_looks(mesh: Any) -> Any:
     """A Trimesh or PointCloud for PyVista, with texture coordinates or the array 'RGBA'."""
-    data_set = vtk.poly_data(mesh.vertices, Polygons.triangles(getattr(mesh, "faces", [])))
+    data_set = poly_data(mesh.vertices, Polygons.triangles(getattr(mesh, "faces", [])))
     if (uv := getattr(mesh.visual, "uv", None)) is not None:
         data_set.active_texture_coordinates = np.asarray(uv)
     elif mesh.visual.kind == "face":

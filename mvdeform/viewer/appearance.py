@@ -14,8 +14,9 @@ from ..core.files import read_bytes
 from ..core.polygons import Polygons
 from ..core.topology import coincident
 from ..core.triangulation import triangulate
-from ..formats import looks, vtk
+from ..formats import looks
 from ..formats.mesh_file import COLOURS, MATERIALS, UVS, AtRest, MeshFile
+from ..formats.vtk_data_sets import poly_data, surface_polygons
 
 _SHARP_DEGREES = 40
 _SAID = {".gltf": 1, ".glb": 1, ".vrm": 1, ".3mf": 2}
@@ -50,7 +51,7 @@ def appearance_of(source: OpenModel) -> Appearance:
     mesh, texture = _coloured(source.file or source.given)
     if mesh is None:
         triangles = triangulate(source.points, source.polygons)
-        mesh = vtk.poly_data(source.points, Polygons.triangles(triangles))
+        mesh = poly_data(source.points, Polygons.triangles(triangles))
     mesh.points = np.array(mesh.points, dtype=np.float64)
     if (missing := np.isnan(mesh.points[:, 0])).any():  # they are in no face
         mesh.points = np.where(missing[:, None], mesh.points[missing.argmin()], mesh.points)
@@ -82,8 +83,8 @@ def _coloured(model: Any) -> tuple[pv.PolyData | None, pv.Texture | None]:
         ]
         for first in itertools.islice(colours, 1):
             points = np.asarray(model.points, dtype=np.float64)
-            mesh = vtk.poly_data(
-                points, Polygons.triangles(triangulate(points, vtk.surface_polygons(model)))
+            mesh = poly_data(
+                points, Polygons.triangles(triangulate(points, surface_polygons(model)))
             )
             mesh.point_data["RGBA"] = np.array(first)
             return mesh, None

@@ -8,7 +8,7 @@ from mvdeform import formats
 from mvdeform.caging.collisions import crossings
 from mvdeform.caging.remeshing import quality
 from mvdeform.core.reach import distances
-from mvdeform.formats.vtk import poly_data
+from mvdeform.formats.vtk_data_sets import poly_data
 
 from common import cli
 from shapes import assert_close, scatter

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..kernels.backend import Kernel
-from ..kernels.lanes import WIDTH, Lanes, Loop, Scratch, constant, load, store
+from ..kernels.lanes import WIDTH, Lanes, Loop, Scratch, aligned, constant, load, store
 from ..kernels.threads import run_blocks
-from .tables import Tables, Work, aligned, allocate, batched, tabulate
+from .tables import Tables, Work, allocate, batched, tabulate
 
 GRADIENT_CONTACT = 1e-8  # gradients are taken further in for points this near the cage
 _NUMPY_SECONDS = 5e-8  # for one point and triangle, at cost 1
@@ -165,7 +165,7 @@ class _FormulaRows:
         self._columns = len(self._plan.vertices) + len(self._plan.triangles)
         if self._compiled:
             # An odd number of packs keeps the tile's rows out of each other's cache sets.
-            packs = min(max(_TILE_ENTRIES // max(self._columns, 32), 64), count) // WIDTH | 1
+            packs = min(max(_TILE_ENTRIES // max(self._columns, 32), 96), count) // WIDTH | 1
             self.block = packs * WIDTH
             formula.kernel.prepare(*self._arguments(0))
         else:

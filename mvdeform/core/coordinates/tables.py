@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, area_vectors, lengths
-from ..kernels.lanes import Loop, Scratch
+from ..kernels.lanes import Loop, Scratch, aligned
 
 
 class Tables(NamedTuple):
@@ -113,13 +113,6 @@ def _independent_groups(corners: Ints) -> list[list[int]]:
             taken[corner] |= free
         groups[free].append(triangle)
     return list(groups.values())
-
-
-def aligned(*shape: int) -> Scratch:
-    """Uninitialised memory that starts on a cache line, so no vector load straddles two."""
-    memory = np.empty(int(np.prod(shape)) + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + len(memory) - 8].reshape(shape)
 
 
 def allocate(tables: Tables, points: int, shape: tuple[int, ...]) -> Work:

@@ -81,9 +81,10 @@ class _WeightedRows:
         self._mean_value: Rows = MEAN_VALUE.values(surface, count)
         self._fluxes = _FLUXES(fine, count)
         self._triangle_count = len(triangles)
-        self.block = min(self._mean_value.block, self._fluxes.block)
+        block = min(self._mean_value.block, self._fluxes.block)
         samples = _sample_weights(surface, places[small].mean(axis=1))
-        self._product = Product(samples, float if surface.exact else np.float32, self.block, count)
+        self._product = Product(samples, float if surface.exact else np.float32, block, count)
+        self.block = self._product.block
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         weights, depth = self._mean_value(points)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Floats, Ints
 
@@ -22,7 +23,7 @@ Scratch: TypeAlias = Floats  # (*shape, items, points)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 WIDTH = 8  # points in one compiled value
-PATCH_ROWS, PATCH_BYTES = 4, 96  # of the part of a matrix product that twelve registers hold
+PATCH_ROWS, PATCH_BYTES = 4, 192  # of the part of a matrix product that twelve wide registers hold
 FORMULAS: list[Callable[..., Any]] = []
 
 
@@ -95,6 +96,12 @@ def peak(value: Lanes) -> Lanes:
 
 
 # Memory
+
+
+def aligned(*shape: int, dtype: DTypeLike = float) -> Scratch:
+    """Uninitialised memory that starts on a cache line, so no vector load straddles two."""
+    memory = np.empty(int(np.prod(shape)) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][: len(memory) - 64].view(dtype).reshape(shape)
 
 
 def constant(table: Floats, index: Index) -> Lanes:

@@ -194,9 +194,17 @@ class Emitter:
             self.store(scratch, item, self.arithmetic("fadd", self.load(scratch, item), value))
 
     def add_patch(self, left: Any, right: Any, out: Any, column: Any) -> None:
+        """In two halves, where registers are half as wide."""
+        features = self.context.codegen().magic_tuple()[2]
+        width = lanes.PATCH_BYTES * 8 // out[0].dtype.bitwidth
+        part = width if "+avx512f" in features else width // 2
+        for start in range(0, width, part):
+            self._add_columns(left, right, out, self.builder.add(column, column.type(start)), part)
+
+    def _add_columns(self, left: Any, right: Any, out: Any, column: Any, count: int) -> None:
         build, number = self.builder, self.context.get_data_type(out[0].dtype)
         size = out[0].dtype.bitwidth // 8
-        vector = ir.VectorType(number, lanes.PATCH_BYTES // size // 3)
+        vector = ir.VectorType(number, count // 3)
 
         def thirds(array: Any, row: Any) -> list[Any]:
             first = build.bitcast(self.address(array, row, column), vector.as_pointer())

@@ -85,6 +85,45 @@ def test_a_harmonic_function_comes_back_from_its_values_on_a_ball(monkeypatch, m
     assert_close(weights @ function(vertices), function(points), 0.005)
 
 
+def next_to(cage, depths):
+    """Points under random places on the cage, and the hat functions there."""
+    rng = np.random.default_rng(0)
+    triangles = cage.triangles[rng.integers(len(cage.triangles), size=len(depths))]
+    places = np.einsum("ni,nia->na", rng.dirichlet([0.5] * 3, len(depths)), triangles)
+    outward = np.cross(*(triangles[:, 1:] - triangles[:, :1]).swapaxes(0, 1))
+    points = places - depths[:, None] * outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    return points, mv.bind(places, cage).weights
+
+
+@pytest.mark.parametrize("squeeze", [1, 0.1])
+def test_harmonic_weights_are_not_negative_next_to_the_cage(backend, squeeze):
+    cage = mv.Cage(star(2).vertices * [1, squeeze, squeeze], star(2).faces)
+    points, _ = next_to(cage, np.geomspace(1e-9, 1e-2, 600) * squeeze)
+    binding = mv.bind(points, cage, "harmonic", "float64")
+    assert binding.weights[~binding.core.outside].min() > -0.004
+    assert_close(binding.weights @ cage.vertices, points, 1e-9)
+    assert_close(binding.weights.sum(axis=1), 1, 1e-9)
+
+
+def test_lifting_is_continuous_across_the_cage_and_nearer_to_the_truth(monkeypatch):
+    cage = star(2)
+    (within, hats), (beyond, _) = (next_to(cage, np.full(300, depth)) for depth in (1e-7, -1e-7))
+    inner, outer = (mv.bind(points, cage, "harmonic").weights for points in (within, beyond))
+    assert_close(inner, outer, 1e-4)
+    monkeypatch.setattr(harmonic, "LEEWAY", np.inf)
+    plain = mv.bind(within, cage, "harmonic").weights
+    assert plain.min() < -0.005
+    assert np.abs(inner - hats).mean() < np.abs(plain - hats).mean()
+
+
+def test_lifting_leaves_the_extrapolation_outside():
+    points, _ = next_to(cage := star(2), np.full(100, -0.8))
+    binding = mv.bind(points, cage, "harmonic")
+    expected = mv.bind(points, cage).weights
+    assert expected.min() < -0.05
+    assert_close(binding.weights[binding.core.outside], expected[binding.core.outside], 0.01)
+
+
 def test_harmonic_weights_have_no_laplacian(backend):
     steps = 1e-3 * np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)]
     weights = mv.bind(np.add(steps, [0.2, -0.1, 0.15]), star(), "harmonic", "float64").weights

@@ -22,7 +22,9 @@ from ..arrays import Floats, area_vectors, lengths, unit
 from ..kernels.lanes import Lanes, affine, constant, dot, formula, gather, store
 from ..kernels.product import Product
 from .green import GREEN_FORMULA, add_triangle, continued, look_at_edges, store_solid_angles
-from .rows import Formula, Method, Rows, RowsFactory, Surface, all_rows
+from .lifting import LEEWAY, lifted
+from .mean_value import MEAN_VALUE
+from .rows import Formula, Method, Rows, Surface, all_rows
 from .solving import Steps, between, eliminate, finished, new_system, remembered, with_linear_part
 from .subdivision import refine
 from .tables import Tables, Work
@@ -95,23 +97,38 @@ def solve_harmonic(surface: Surface) -> Steps[Solution]:
 
 
 class HarmonicRows:
-    """The coordinates, or (channels, vertices) `mix` times them."""
+    """The sum above, or (channels, vertices) `mix` times it."""
 
     def __init__(self, surface: Surface, count: int, mix: Floats | None = None) -> None:
         parts, layer, densities = finished(solve_harmonic(surface))
         self._layers: Rows = layer(parts._replace(exact=surface.exact), count)
-        self.block = self._layers.block
         self.dtype = np.float64 if surface.exact else np.float32
         matrix = densities if mix is None else mix @ densities
-        self._product = Product(matrix, self.dtype, self.block, count)
+        self._product = Product(matrix, self.dtype, self._layers.block, count)
+        self.block = self._product.block
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         tile, depth = self._layers(points)
         return self._product(tile), depth
 
 
-def _folded(mix: Floats) -> RowsFactory:
-    return lambda surface, count: HarmonicRows(surface, count, mix)
+class _LiftedRows:
+    """The coordinates, without the negative weights that the parts leave next to the cage."""
+
+    def __init__(self, surface: Surface, count: int) -> None:
+        self._rows = HarmonicRows(surface, count)
+        self._mean_value = MEAN_VALUE.values(surface, count)
+        self._vertices = surface.nodes[: surface.vertex_count]
+        self.block = min(self._rows.block, self._mean_value.block)
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        tile, depth = self._rows(points)
+        if len(low := np.flatnonzero(tile.min(axis=0) < -LEEWAY)):
+            floors = np.zeros((len(tile), len(low)))
+            if (outside := depth[low] < 0).any():  # there, mean value's negative weights are meant
+                floors[:, outside] = np.minimum(self._mean_value(points[low[outside]])[0], 0)
+            tile[:, low] = lifted(tile[:, low], floors, self._vertices)
+        return tile, depth
 
 
-HARMONIC = Method(HarmonicRows, normal_control=False, solve=solve_harmonic, fold=_folded)
+HARMONIC = Method(_LiftedRows, normal_control=False, solve=solve_harmonic)

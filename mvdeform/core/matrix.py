@@ -14,7 +14,7 @@ _NUMPY_SECONDS = 1e-9  # for one entry of the matrix
 _SMALL = 2**21  # entries, below which NumPy takes about a millisecond
 _NUMPY_TILE = 2**20
 _BLOCK_WORK = 2**28  # entries times frames between two chances to be interrupted
-_GROUP = 4  # rows of the matrix that are read side by side: their twelve factors fit the registers
+_GROUP = 6  # rows of the matrix that are read side by side, for one pass over the sums
 # Points summed at a time. One pose wants long reads, and frames a tile that stays in the cache.
 _POSE_RUN, _FRAMES_RUN = 16400, 4112
 
@@ -133,14 +133,16 @@ def _multiply(
                 xs[i] = ys[i] = zs[i] = 0
             for row in range(0, len(matrix), _GROUP):
                 r = residual[frame, row:]
-                (ax, ay, az), (bx, by, bz), (cx, cy, cz), (dx, dy, dz) = r[0], r[1], r[2], r[3]
+                (ax, ay, az), (bx, by, bz), (cx, cy, cz) = r[0], r[1], r[2]
+                (dx, dy, dz), (ex, ey, ez), (fx, fy, fz) = r[3], r[4], r[5]
                 wa, wb = matrix[row, first:], matrix[min(row + 1, last), first:]
                 wc, wd = matrix[min(row + 2, last), first:], matrix[min(row + 3, last), first:]
+                we, wf = matrix[min(row + 4, last), first:], matrix[min(row + 5, last), first:]
                 for i in range(count):
-                    a, b, c, d = wa[i], wb[i], wc[i], wd[i]
-                    xs[i] = xs[i] + a * ax + b * bx + c * cx + d * dx
-                    ys[i] = ys[i] + a * ay + b * by + c * cy + d * dy
-                    zs[i] = zs[i] + a * az + b * bz + c * cz + d * dz
+                    a, b, c, d, e, f = wa[i], wb[i], wc[i], wd[i], we[i], wf[i]
+                    xs[i] = xs[i] + a * ax + b * bx + c * cx + d * dx + e * ex + f * fx
+                    ys[i] = ys[i] + a * ay + b * by + c * cy + d * dy + e * ey + f * fy
+                    zs[i] = zs[i] + a * az + b * bz + c * cz + d * dz + e * ez + f * fz
             m, rest, moved = affine[frame], points[3 * first :], result[frame, 3 * first :]
             (xx, xy, xz), (yx, yy, yz), (zx, zy, zz), (tx, ty, tz) = m[0], m[1], m[2], m[3]
             for i in range(count):

@@ -98,9 +98,7 @@ class Binding:
         With normal control it includes the way through the normals, and so needs the pose.
         """
         cage = self.core.cage
-        gradients = as_points(
-            gradients, "the gradients", cage.dimension, gaps=bool(np.isnan(self.points[:, 0]).any())
-        )
+        gradients = as_points(gradients, "the gradients", cage.dimension, gaps=self.core.has_gaps)
         if len(gradients) != len(self.points):
             raise Error(
                 f"There are {len(gradients)} gradients but {len(self.points)} points. Give one for "

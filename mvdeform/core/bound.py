@@ -1,6 +1,7 @@
 """A model with its stored matrix."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,10 @@ class BoundModel:
     @property
     def dtype(self) -> np.dtype:
         return self.matrix.values.dtype
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return bool(np.isnan(self.setup.points[:, 0]).any())
 
     def deform(self, motion: Motion) -> Floats:
         """(frames, n, 3)."""

@@ -16,7 +16,7 @@ _NUMPY_TILE = 2**20
 _BLOCK_WORK = 2**28  # entries times frames between two chances to be interrupted
 _GROUP = 6  # rows of the matrix that are read side by side, for one pass over the sums
 # Points summed at a time. One pose wants long reads, and frames a tile that stays in the cache.
-_POSE_RUN, _FRAMES_RUN = 16400, 4112
+_POSE_RUN, _FRAMES_RUN, _PULL_RUN = 16400, 4112, 12560
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,25 +37,23 @@ class Dense:
     def rows(self, indices: Ints) -> Floats:
         return self.values[:, indices].T.astype(np.float64)
 
-    def pulled(self, values: Floats) -> Floats:
-        """(points, 3) values, summed by each control's weights."""
-        kernel, sums = _PULLS[self.values.itemsize], {}
-        scale = (
-            2.0 ** np.frexp(max(values.max(initial=0), -values.min(initial=0)))[1]
-        )  # float32 has a narrow range
+    def pulled(self, values: Floats, scale: float) -> Floats:
+        """(points, 3) values, summed by each control's weights. `scale` is about their size."""
+        kernel, dtype = _PULLS[self.values.itemsize], self.values.dtype
         compiled = values.shape[1] == 3 and kernel.compiles(self.values.size * _NUMPY_SECONDS)
+        sums = np.zeros((-(-len(values) // _PULL_RUN), len(self.values), values.shape[1]))
+        matrix, flat = frozen(self.values.view()), frozen(values.ravel())
 
         def task(block: slice) -> None:
-            own = (values[block].T / scale).astype(self.values.dtype, order="C")
+            own = sums[block.start // _PULL_RUN]
             if compiled:
-                sums[block.start] = part = np.empty((len(self.values), 3))
-                kernel.run_compiled(frozen(self.values.view()), own, block.start, part)
+                room = np.empty((3, block.stop - block.start), dtype)
+                kernel.run_compiled(matrix, flat, 1 / scale, block.start, room, own)
             else:
-                sums[block.start] = self.values[:, block] @ own.T
+                own[:] = matrix[:, block] @ (values[block] / scale).astype(dtype)
 
-        run_blocks(task, len(values), _FRAMES_RUN)
-        none = np.zeros((len(self.values), values.shape[1]))
-        return scale * sum((sums[start] for start in sorted(sums)), none)
+        run_blocks(task, len(values), _PULL_RUN)
+        return scale * sums.sum(axis=0)
 
     def apply(self, points: Floats, motion: Motion) -> Floats:
         return apply_matrix(frozen(self.values.view()), frozen(points.view()), motion)
@@ -153,17 +151,25 @@ def _multiply(
                 moved[3 * i + 2] = pz + (tz + x * xz + y * yz + z * zz + zs[i])
 
 
-def _pull(matrix: Floats, values: Floats, first: int, sums: Floats) -> None:
-    """For numba. The values are (3, k), for the points from `first` on."""
-    xs, ys, zs, last = values[0], values[1], values[2], len(matrix) - 1
-    for row in range(0, len(matrix), 2):
-        wa, wb = matrix[row, first:], matrix[min(row + 1, last), first:]
-        ax = ay = az = bx = by = bz = matrix.dtype.type(0)
+def _pull(
+    matrix: Floats, values: Floats, factor: float, first: int, room: Floats, sums: Floats
+) -> None:
+    """For numba. Of the flat values, as many as fit the (3, k) `room` count, from `first` on."""
+    xs, ys, zs, own, last = room[0], room[1], room[2], values[3 * first :], len(matrix) - 1
+    for i in range(len(xs)):
+        xs[i], ys[i], zs[i] = factor * own[3 * i], factor * own[3 * i + 1], factor * own[3 * i + 2]
+    for a in range(0, len(matrix), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        wa, wb, wc, wd = matrix[a, first:], matrix[b, first:], matrix[c, first:], matrix[d, first:]
+        ax = ay = az = bx = by = bz = cx = cy = cz = dx = dy = dz = matrix.dtype.type(0)
         for i in range(len(xs)):
-            ax, ay, az = ax + wa[i] * xs[i], ay + wa[i] * ys[i], az + wa[i] * zs[i]
-            bx, by, bz = bx + wb[i] * xs[i], by + wb[i] * ys[i], bz + wb[i] * zs[i]
-        a, b = sums[row], sums[min(row + 1, last)]
-        a[0], a[1], a[2], b[0], b[1], b[2] = ax, ay, az, bx, by, bz
+            x, y, z = xs[i], ys[i], zs[i]
+            ax, ay, az = ax + wa[i] * x, ay + wa[i] * y, az + wa[i] * z
+            bx, by, bz = bx + wb[i] * x, by + wb[i] * y, bz + wb[i] * z
+            cx, cy, cz = cx + wc[i] * x, cy + wc[i] * y, cz + wc[i] * z
+            dx, dy, dz = dx + wd[i] * x, dy + wd[i] * y, dz + wd[i] * z
+        for row, x, y, z in ((a, ax, ay, az), (b, bx, by, bz), (c, cx, cy, cz), (d, dx, dy, dz)):
+            sums[row, 0], sums[row, 1], sums[row, 2] = x, y, z
 
 
 _PULLS = {size: Kernel(_pull, f"pull{8 * size}", reorder=True) for size in (4, 8)}

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, frozen
 from .bound import BoundModel
 from .cage import RestCage
+from .kernels.backend import Kernel
 from .pose import Normals, posed_normals, triangle_normals
+
+_NUMPY_SECONDS = 3e-8  # for one point
 
 
 def pullback(bound: BoundModel, gradients: Floats, posed: Floats, normals: Normals) -> Floats:
@@ -14,11 +17,11 @@ def pullback(bound: BoundModel, gradients: Floats, posed: Floats, normals: Norma
     points = setup.moving
     if setup.reach:
         gradients = gradients[setup.rows] * setup.reach.shares[:, None]
-    by_affine = _moments(points, cage, gradients)
+    by_affine, scale = _moments(points, cage.centre, gradients)
     if np.isnan(by_affine).any():  # points are missing
         gradients = np.where(np.isnan(points), 0, gradients)
-        by_affine = _moments(np.nan_to_num(points), cage, gradients)
-    by_control = bound.matrix.pulled(gradients)
+        by_affine, scale = _moments(np.nan_to_num(points), cage.centre, gradients)
+    by_control = bound.matrix.pulled(gradients, scale)
     used, basis, inverse = cage.affine_fit
     by_fit = (
         by_affine / np.r_[np.full(points.shape[1], cage.size), 1][:, None]
@@ -32,17 +35,33 @@ def pullback(bound: BoundModel, gradients: Floats, posed: Floats, normals: Norma
     return result
 
 
-def _moments(points: Floats, cage: RestCage, values: Floats) -> Floats:
-    """Σ (x − centre, 1)ᵀ value, in blocks that are too small to wake the threads of BLAS."""
-    centre = cage.centre
-    origin = centre * (np.abs(centre).max() > cage.size)  # from far away the sums would cancel
-    sums = np.zeros((len(centre) + 1, len(centre)))
-    for block in (slice(start, start + 8192) for start in range(0, len(points), 8192)):
-        own = points[block] - origin if origin.any() else points[block]
-        sums[:-1] += own.T @ values[block]
-        sums[-1] += np.ones(len(own)) @ values[block]
-    sums[:-1] -= np.outer(centre - origin, sums[-1])
-    return sums
+def _moments(points: Floats, centre: Floats, values: Floats) -> tuple[Floats, float]:
+    """Σ (x − centre, 1)ᵀ value, and a scale that brings the values into float32's narrow range."""
+    sums = np.zeros((len(centre) + 2, len(centre)))
+    if len(centre) == 3 and _MOMENTS.compiles(len(points) * _NUMPY_SECONDS):
+        _MOMENTS.run_compiled(frozen(points.ravel()), centre, frozen(values.ravel()), sums)
+    else:
+        sums[:-2], sums[-2] = (points - centre).T @ values, values.sum(axis=0)
+        sums[-1, 0] = np.abs(values).sum()
+    return sums[:-1], 2.0 ** np.clip(np.frexp(sums[-1, 0])[1], -1000, 1000)
+
+
+def _sum_moments(points: Floats, centre: Floats, values: Floats, sums: Floats) -> None:
+    """For numba. Points and values are flat."""
+    xa = xb = xc = ya = yb = yc = za = zb = zc = ta = tb = tc = size = 0.0
+    for i in range(len(points) // 3):
+        x, y, z = points[3 * i], points[3 * i + 1], points[3 * i + 2]
+        x, y, z = x - centre[0], y - centre[1], z - centre[2]
+        a, b, c = values[3 * i], values[3 * i + 1], values[3 * i + 2]
+        xa, xb, xc = xa + x * a, xb + x * b, xc + x * c
+        ya, yb, yc = ya + y * a, yb + y * b, yc + y * c
+        za, zb, zc = za + z * a, zb + z * b, zc + z * c
+        ta, tb, tc, size = ta + a, tb + b, tc + c, size + (abs(a) + abs(b) + abs(c))
+    for i, total in enumerate((xa, xb, xc, ya, yb, yc, za, zb, zc, ta, tb, tc, size)):
+        sums[i // 3, i % 3] = total
+
+
+_MOMENTS = Kernel(_sum_moments, "moments")
 
 
 def normal_slopes(cage: RestCage, rows: Floats, posed: Floats, normals: Normals) -> Floats:

@@ -17,14 +17,15 @@ from .cage import RestCage
 from .kernels.backend import Kernel, requested_backend
 from .kernels.low_rank import Factoring
 from .kernels.threads import Progress, checked_progress, run_blocks, thread_count
+from .kernels.tile_products import ADD, MULTIPLY, PULL, WHOLE
 from .pose import Motion, affine_rows
 from .tiling import bounds, halvings, tile_order
 from .weights import Weights
 
-WHOLE = -1  # in place of a rank: the tile's rows are B, and it has no U
 _MARGIN = 0.95  # of the tolerance. The rest is for rounding.
 _NORMAL_LEVER = 0.2  # of a triangle's size
 _NUMPY_SECONDS = 6e-8  # for one point and frame
+_PULL_RUN = 32  # tiles that are summed in the matrix's own precision
 
 
 def control_levers(cage: RestCage, controls: int) -> Floats:
@@ -95,21 +96,28 @@ class Tiles:
             result[wanted.searchsorted(points[chosen])] = b[chosen] if u is None else u[chosen] @ b
         return result[inverse]
 
-    def pulled(self, values: Floats) -> Floats:
-        sums = np.empty((len(self.values), values.shape[1]))
-        for points, u, own in self.parts():
-            sums[own] = values[points] if u is None else u.T @ values[points]
-        return self.values.T @ sums
+    def pulled(self, values: Floats, scale: float) -> Floats:
+        """(points, 3) values, summed by each control's weights. `scale` is about their size."""
+        kernel, tiles, dtype = PULL[self.values.itemsize], len(self.ranks), self.values.dtype
+        if not _compiles(kernel, values, 1):
+            by_row = np.empty((len(self.values), values.shape[1]))
+            for points, u, own in self.parts():
+                by_row[own] = values[points] if u is None else u.T @ values[points]
+            return self.values.T @ by_row
+        sums = np.zeros((-(-tiles // _PULL_RUN), 3, self.shape[0]), dtype)
+        given = (*self._arrays, frozen(self.order.view()), frozen(values.view()), 1 / scale)
+
+        def task(part: slice) -> None:
+            room = np.empty((3, len(values) // tiles + 1), dtype)
+            kernel.run_compiled(*given, room, sums[part.start // _PULL_RUN], part.start, part.stop)
+
+        run_blocks(task, tiles, _PULL_RUN)
+        return scale * sums.sum(axis=0, dtype=float).T
 
     def apply(self, points: Floats, motion: Motion) -> Floats:
-        frames, kernel = len(motion.residual), _MULTIPLY[self.values.itemsize]
+        frames, kernel = len(motion.residual), MULTIPLY[self.values.itemsize]
         residual = motion.residual.swapaxes(1, 2).astype(self.values.dtype, order="C")
-        large = len(points) > 10_000 or requested_backend() == "numba"
-        if not (
-            large
-            and points.shape[1] == 3
-            and kernel.compiles(frames * len(points) * _NUMPY_SECONDS)
-        ):
+        if not _compiles(kernel, points, frames):
             moves = self._spread(self.values @ residual.reshape(-1, self.shape[0]).T)
             return points + (
                 motion.affine(points)
@@ -123,19 +131,18 @@ class Tiles:
 
     def _move(self, residual: Floats, moves: Floats) -> None:
         """In the tiles' order. Scattering the points at once would wait for memory at each."""
-        kernel, tiles = _MULTIPLY[self.values.itemsize], len(self.ranks)
-        arrays = [frozen(each.view()) for each in (self.ranks, self.factors, self.values)]
+        kernel, tiles = MULTIPLY[self.values.itemsize], len(self.ranks)
 
         def task(part: slice) -> None:
             sums = np.empty((3, len(moves) // tiles + 1), moves.dtype)
-            kernel.run_compiled(*arrays, self.starts, residual, moves, sums, part.start, part.stop)
+            kernel.run_compiled(*self._arrays, residual, moves, sums, part.start, part.stop)
 
         run_blocks(task, tiles, -(-tiles // thread_count()))
 
     def _add(
         self, points: Floats, centre: Floats, affine: Floats, moves: Floats, result: Floats
     ) -> None:
-        kernel, points, places = _ADD[self.values.itemsize], frozen(points.view()), self._places
+        kernel, points, places = ADD[self.values.itemsize], frozen(points.view()), self._places
 
         def task(part: slice) -> None:
             kernel.run_compiled(points[part], centre, affine, moves, places[part], result[part])
@@ -143,11 +150,21 @@ class Tiles:
         run_blocks(task, len(points), -(-len(points) // thread_count()) or 1)
 
     @cached_property
+    def _arrays(self) -> list[np.ndarray]:
+        """All read-only, as those of a file are, so that one compiled kernel serves both."""
+        return [frozen(a.view()) for a in (self.ranks, self.factors, self.values, self.starts)]
+
+    @cached_property
     def _places(self) -> Ints:
         """Of each point in `order`."""
         places = np.zeros(len(self.order), np.uint32)
         places[self.order] = np.arange(len(places))
         return places
+
+
+def _compiles(kernel: Kernel, points: Floats, frames: int) -> bool:
+    large = len(points) > 10_000 or requested_backend() == "numba"
+    return large and points.shape[1] == 3 and kernel.compiles(frames * len(points) * _NUMPY_SECONDS)
 
 
 class Compressor:
@@ -188,65 +205,3 @@ def compressed(
         work.compress, work.tile_count, 1, lambda done, of: report(done * total // of, total)
     )
     return work.tiles(), work.outside
-
-
-def _multiply(
-    ranks: Ints,
-    factors: np.ndarray,
-    values: Floats,
-    starts: Ints,
-    residual: Floats,
-    moves: Floats,
-    sums: Floats,
-    first: int,
-    stop: int,
-) -> None:
-    """For numba. The residual is (3, controls)."""
-    xs, ys, zs, number = sums[0], sums[1], sums[2], values.dtype.type
-    rx, ry, rz = residual[0], residual[1], residual[2]
-    for tile in range(first, stop):
-        own, count = moves[starts[tile, 0] :], starts[tile + 1, 0] - starts[tile, 0]
-        for i in range(count):
-            xs[i] = ys[i] = zs[i] = 0
-        rows, us = values[starts[tile, 2] : starts[tile + 1, 2]], factors[starts[tile, 1] :]
-        for row in range(0, len(rows), 2):  # two at a time halve the traffic of the sums
-            other = min(row + 1, len(rows) - 1)
-            a, b, u, v = rows[row], rows[other], us[row * count :], us[other * count :]
-            ax = ay = az = bx = by = bz = number(0)
-            for c in range(len(a)):
-                ax, ay, az = ax + a[c] * rx[c], ay + a[c] * ry[c], az + a[c] * rz[c]
-                bx, by, bz = bx + b[c] * rx[c], by + b[c] * ry[c], bz + b[c] * rz[c]
-            if ranks[tile] == WHOLE:
-                xs[row], ys[row], zs[row], xs[other], ys[other], zs[other] = ax, ay, az, bx, by, bz
-                continue
-            if other == row:
-                bx = by = bz = number(0)
-            for i in range(count):
-                p, q = number(u[i]), number(v[i])
-                xs[i] += p * ax + q * bx
-                ys[i] += p * ay + q * by
-                zs[i] += p * az + q * bz
-        for i in range(count):
-            own[i, 0], own[i, 1], own[i, 2] = xs[i], ys[i], zs[i]
-
-
-def _add(
-    points: Floats, centre: Floats, m: Floats, moves: Floats, places: Ints, result: Floats
-) -> None:
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz), (tx, ty, tz), (ox, oy, oz) = (
-        m[0],
-        m[1],
-        m[2],
-        m[3],
-        centre,
-    )
-    for i in range(len(points)):
-        px, py, pz, at = points[i, 0], points[i, 1], points[i, 2], places[i]
-        x, y, z = px - ox, py - oy, pz - oz
-        result[i, 0] = px + (tx + x * xx + y * yx + z * zx + moves[at, 0])
-        result[i, 1] = py + (ty + x * xy + y * yy + z * zy + moves[at, 1])
-        result[i, 2] = pz + (tz + x * xz + y * yz + z * zz + moves[at, 2])
-
-
-_MULTIPLY = {size: Kernel(_multiply, f"tiles{8 * size}", reorder=True) for size in (4, 8)}
-_ADD = {size: Kernel(_add, f"add{8 * size}") for size in (4, 8)}

@@ -99,6 +99,16 @@ def test_all_that_a_binding_does(tmp_path, settings):
     )
 
 
+@pytest.mark.parametrize("size", [1e-60, 1, 1e60])
+@pytest.mark.parametrize("count", [3, 20_001])
+def test_a_compact_pullback_is_the_transpose_at_any_scale(count, size, backend):
+    binding, gradients = mv.bind(scatter(count), star(), tolerance=1e-3), scatter(count, seed=1)
+    posed = bent(binding.cage.vertices)
+    assert np.sum(binding.pullback(size * gradients) / size * (posed - binding.cage.vertices)) == (
+        pytest.approx(np.sum(gradients * (binding.deform(posed) - binding.points)), 1e-5)
+    )
+
+
 @pytest.mark.parametrize("count", [0, 1, 700])
 def test_few_points_and_the_plane(count, backend):
     square, points = CUBE[[0, 2, 6, 4], :2], scatter(count, 0.9)

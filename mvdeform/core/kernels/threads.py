@@ -3,8 +3,8 @@
 The threads live for one call, so a fork or a second caller finds nothing half-started.
 """
 
-import _thread
 import os
+import threading
 import time
 from collections.abc import Callable
 from typing import TypeAlias
@@ -35,21 +35,6 @@ def checked_progress(progress: Progress | None) -> Progress:
     return progress or (lambda done, total: None)
 
 
-def _started(work: Callable[[], None]) -> _thread.LockType:
-    """A lock that is held while `work` runs. `Thread.start` would wait for a core to wake up."""
-
-    def run() -> None:
-        try:
-            work()
-        finally:
-            running.release()
-
-    running = _thread.allocate_lock()
-    running.acquire()
-    _thread.start_new_thread(run, ())
-    return running
-
-
 def run_blocks(
     task: Callable[[slice], object], count: int, size: int, progress: Progress | None = None
 ) -> None:
@@ -77,12 +62,15 @@ def run_blocks(
         except BaseException as failure:
             failures.append(failure)
 
+    helper_count = min(thread_count(), -(-count // size)) - 1
     helpers = [
-        _started(lambda: work(None)) for _ in range(1, min(thread_count(), -(-count // size)))
+        threading.Thread(target=work, args=(None,), daemon=True) for _ in range(helper_count)
     ]
+    for helper in helpers:
+        helper.start()
     work(progress)
-    for running in helpers:
-        running.acquire()
+    for helper in helpers:
+        helper.join()
     if failures:
         raise failures[0]
     if progress:

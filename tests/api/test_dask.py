@@ -8,7 +8,7 @@ import mvdeform as mv
 from shapes import CUBE, assert_close, bent, cube, scatter
 
 
-def test_a_dask_array_is_deformed_on_real_workers():
+def test_a_dask_array_is_deformed_on_real_workers(backend):
     points, mask, frames = scatter(900, 1.3), np.linspace(0, 1, 900), [bent(CUBE), 2 * CUBE]
     lazy = da.from_array(points, chunks=(250, 2))
     cluster = LocalCluster(

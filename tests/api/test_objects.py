@@ -17,7 +17,7 @@ def carried(normals):
     return result / np.linalg.norm(result, axis=1, keepdims=True)
 
 
-def test_cages_and_poses_of_every_kind(tmp_path):
+def test_cages_and_poses_of_every_kind(tmp_path, backend):
     def kinds(vertices, name):
         mv.Cage(vertices, TRIANGLES).save(tmp_path / name)
         surface = pv.PolyData.from_regular_faces(vertices, TRIANGLES)

@@ -45,7 +45,7 @@ def test_a_binding_owns_its_data():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_files_round_trip(tmp_path, method):
+def test_files_round_trip(tmp_path, method, backend):
     binding = mv.bind(POINTS, cube(), method)
     binding.save(tmp_path / "a.mvd")
     binding_module.bind_to_file(Setup(cube().core, method, POINTS), tmp_path / "b.mvd")

@@ -81,7 +81,7 @@ def test_in_the_plane():
 
 
 @pytest.mark.parametrize("settings", [{"falloff": 0.5}, {"falloff": 0, "mask": MASK}])
-def test_files_the_cache_and_pickles_keep_it(tmp_path, settings):
+def test_files_the_cache_and_pickles_keep_it(tmp_path, settings, backend):
     binding = mv.bind(POINTS, cube(), "hermite", **settings)
     binding.save(tmp_path / "a.mvd")
     mv.bind(POINTS, cube(), "hermite", cache=tmp_path / "cache", falloff=0.51)
